@@ -1,0 +1,118 @@
+"""From stored columns to the result and the searches of one job."""
+
+import math
+
+import numpy as np
+
+from facetlp.schema.stored import Results
+from facetlp.schema.wire import (
+    Claimed,
+    Corner,
+    OperationCounts,
+    Result,
+    Search,
+    Searches,
+    StatusName,
+    TraceStep,
+)
+from facetlp.solver.answers import Engine, Status
+from facetlp.solver.arrays import Floats
+from facetlp.solver.problem import default_names
+from facetlp.solver.searchlog import FaceStatus, SearchLog
+
+STATUS_NAMES: list = [None, *(status.name.lower() for status in list(Status)[1:])]
+ENGINE_NAMES: list = [None, *(engine.name.lower() for engine in list(Engine)[1:])]
+FACE_NAMES: list = [status.name.lower() for status in FaceStatus]
+
+# What a result says when the solver had nothing to add.
+MESSAGES: dict[StatusName, str] = {
+    "optimal": "Optimal.",
+    "infeasible": "No point meets all the constraints.",
+    "unbounded": "The objective improves without limit.",
+    "feasible": "A feasible point, not proved to be the best.",
+    "no_point_found": "No feasible point was found, though one may exist.",
+    "time_limit": "The time limit passed before an answer was proved.",
+    "invalid": "The problem could not be read.",
+    "cancelled": "Cancelled before it finished.",
+    "failed": "No answer could be found.",
+}
+
+
+def names_of(results: Results, job: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of a job's variables and of its rows."""
+    layout = results.labels.layouts[results.labels.layout_of[job]]
+    cols, rows = results.answers.cols(job), results.answers.rows(job)
+    return (
+        layout.variables or default_names("x", cols.stop - cols.start),
+        layout.rows or default_names("r", rows.stop - rows.start),
+    )
+
+
+def result_of(results: Results, job: int) -> Result:
+    """The whole result of the finished job at this position in the run."""
+    answers, labels = results.answers, results.labels
+    status = STATUS_NAMES[answers.status[job]]
+    cols, rows = answers.cols(job), answers.rows(job)
+    has_point = cols.stop > cols.start and not math.isnan(answers.x[cols.start])
+    has_duals = has_point and not math.isnan(answers.reduced_costs[cols.start])
+    variables, row_names = names_of(results, job)
+    ray, claim = answers.rays.get(job), answers.claims.get(job)
+    return Result(
+        status=status,
+        message=answers.messages.get(job) or MESSAGES[status],
+        objective=_finite(answers.objective[job]),
+        x=answers.x[cols].tolist() if has_point else None,
+        duals=answers.duals[rows].tolist() if has_duals else None,
+        reduced_costs=answers.reduced_costs[cols].tolist() if has_duals else None,
+        slacks=_all_finite(answers.slacks[rows]) if has_point else None,
+        ray=None if ray is None else ray.tolist(),
+        verified=bool(answers.verified[job]),
+        hyperplane=int(answers.hyperplane[job]) or None,
+        engine=ENGINE_NAMES[answers.engine[job]],
+        claimed=claim and Claimed(claim.objective, claim.x, claim.violation),
+        warnings=labels.warnings.get(job, []),
+        variable_names=list(variables) if variables else None,
+        row_names=list(row_names) if variables else None,
+        name=labels.names[job],
+        index=results.first + job,
+        notes={column: cells[job] for column, cells in labels.notes.items()},
+    )
+
+
+def searches_of(results: Results, log: SearchLog, job: int) -> Searches:
+    """The corner and the searches, by k, of the job at this position in the run."""
+    corner = log.corner[log.col_at[job] : log.col_at[job + 1]]
+    variables, rows = names_of(results, job)
+    constraints = variables + rows
+    entries = np.flatnonzero(log.job == job)
+    searches = []
+    for entry in entries[np.argsort(log.k[entries], kind="stable")].tolist():
+        trace = log.traces.get(entry)
+        searches.append(
+            Search(
+                k=int(log.k[entry]),
+                constraint=constraints[log.pinned[entry]],
+                side="upper" if log.upper[entry] else "lower",
+                status=FACE_NAMES[log.status[entry]],
+                objective=_finite(log.objective[entry]),
+                iterations=int(log.iterations[entry]),
+                worker=log.workers[log.worker[entry]] if log.worker[entry] >= 0 else None,
+                trace=None if trace is None else [TraceStep(**vars(point)) for point in trace],
+            )
+        )
+    operations = log.operations.get(job)
+    return Searches(
+        corner=None
+        if np.isnan(corner).all()
+        else Corner(_all_finite(corner), _finite(log.corner_objective[job])),
+        searches=searches,
+        operations=operations and OperationCounts(**vars(operations)),
+    )
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _all_finite(values: Floats) -> list[float | None]:
+    return [_finite(value) for value in values.tolist()]

@@ -1,0 +1,170 @@
+"""The API's JSON. The OpenAPI document is generated from these types."""
+
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+from facetlp.solver.options import Hyperplanes, Method
+
+StatusName: TypeAlias = Literal[
+    "optimal",
+    "infeasible",
+    "unbounded",
+    "feasible",
+    "no_point_found",
+    "time_limit",
+    "invalid",
+    "cancelled",
+    "failed",
+]
+State: TypeAlias = Literal["queued", "running", "done", "failed", "cancelled"]
+Priority: TypeAlias = Literal["low", "normal", "high"]
+Side: TypeAlias = Literal["lower", "upper"]
+
+
+class Claimed(Struct):
+    """The paper's own step-24 answer, and its largest violation of the constraints."""
+
+    objective: float
+    x: list[float]
+    violation: float
+
+
+class Result(Struct, kw_only=True):
+    """How a job ended. A record of a batch's results also has `id`, `name`, `index` and `notes`."""
+
+    status: StatusName
+    message: str = ""
+    objective: float | None = None
+    x: list[float] | None = None
+    duals: list[float] | None = None
+    reduced_costs: list[float] | None = None
+    slacks: list[float | None] | None = None
+    ray: list[float] | None = None
+    verified: bool = False
+    hyperplane: int | None = None
+    engine: Literal["dense", "highs", "published"] | None = None
+    claimed: Claimed | None = None
+    warnings: list[str] = []
+    variable_names: list[str] | None = None
+    row_names: list[str] | None = None
+    id: str | None = None
+    name: str | None = None
+    index: int | None = None
+    notes: dict[str, str] = {}
+
+
+class Job(Struct):
+    """One problem. `batch` is null for a job that was submitted alone."""
+
+    id: str
+    name: str
+    state: State
+    result: Result | None
+    batch: str | None
+    index: int
+
+
+class JobRow(Struct):
+    """A job in a list, without its vectors."""
+
+    id: str
+    name: str
+    index: int
+    state: State
+    status: StatusName | None
+    objective: float | None
+
+
+class Batch(Struct):
+    """Many jobs submitted together. Times are seconds since 1970, UTC."""
+
+    id: str
+    name: str
+    state: State
+    total: int
+    finished: int
+    counts: dict[str, int]
+    method: Method
+    hyperplanes: Hyperplanes
+    time_limit: float | None
+    priority: Priority
+    sweep: bool
+    created_at: float
+    finished_at: float | None
+
+
+class BatchPage(Struct):
+    """Batches, newest first. `next` is the next page's address, or null."""
+
+    batches: list[Batch]
+    total: int
+    next: str | None
+
+
+class JobPage(Struct):
+    """Some of a batch's jobs. `total` counts those that match."""
+
+    jobs: list[JobRow]
+    total: int
+    next: str | None
+
+
+class Corner(Struct):
+    """The corner M*. A null stands where it lies at infinity."""
+
+    x: list[float | None]
+    objective: float | None
+
+
+class TraceStep(Struct):
+    """One point of a `published` search."""
+
+    q: int
+    epsilon: tuple[float | None, float | None]
+    x: list[float]
+    objective: float
+    violation: float
+
+
+class Search(Struct, omit_defaults=True):
+    """The search of one hyperplane."""
+
+    k: int
+    constraint: str
+    side: Side
+    status: Literal["solved", "empty", "skipped"]
+    objective: float | None
+    iterations: int
+    worker: str | None
+    trace: list[TraceStep] | None = None
+
+
+class OperationCounts(Struct):
+    """The paper's counts: R1 (26), R2 (27), the most iterations q, and the bound (30)."""
+
+    r1: float
+    r2: float
+    q: int
+    bound: float
+
+
+class Searches(Struct):
+    """The method at work on one job. All is empty until the job has finished."""
+
+    corner: Corner | None
+    searches: list[Search]
+    operations: OperationCounts | None = None
+
+
+class ErrorBody(Struct, omit_defaults=True):
+    """An RFC 9457 problem. Bad input adds the parts of its place that are known."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    file: str | None = None
+    line: int | None = None
+    sheet: str | None = None
+    cell: str | None = None

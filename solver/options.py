@@ -1,0 +1,27 @@
+"""What a caller can ask of the solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+Method: TypeAlias = Literal["exact", "published"]
+Hyperplanes: TypeAlias = Literal["needed", "all"]
+
+# Asked often during long work, so it must be cheap. True means that nobody wants the outcome.
+StopCheck: TypeAlias = Callable[[], bool]
+
+
+class Stopped(Exception):
+    """The stop check said so, and the step was abandoned."""
+
+
+def never() -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Options:
+    method: Method = "exact"
+    hyperplanes: Hyperplanes = "needed"
+    time_limit: float | None = None  # seconds of solving for each job
+    lone: bool = False  # a job on its own may fan out at once, as nothing else fills the workers

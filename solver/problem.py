@@ -1,0 +1,67 @@
+"""One linear program."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from facetlp.solver.arrays import Floats, Indices
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise or maximise c·x + c0 with row_lower ≤ A·x ≤ row_upper and lower ≤ x ≤ upper.
+
+    A is held by compressed rows (`indptr`, `indices`, `values`), with no cell given twice; stored
+    zeros are allowed. Readers guarantee that nothing is NaN and that only bounds are infinite,
+    never +inf below or -inf above. Bounds that cross are legal: that problem is infeasible.
+    """
+
+    c: Floats
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    indptr: Indices
+    indices: Indices
+    values: Floats
+    c0: float = 0.0
+    maximize: bool = False
+    name: str | None = None
+    variable_names: tuple[str, ...] | None = None
+    row_names: tuple[str, ...] | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of rows and of variables."""
+        return len(self.row_lower), len(self.c)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The variables' names: the given ones, or x1, x2, …"""
+        return self.variable_names or default_names("x", len(self.c))
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        """The rows' names: the given ones, or r1, r2, …"""
+        return self.row_names or default_names("r", len(self.row_lower))
+
+    def matrix(self) -> "csr_array":
+        """A as a SciPy matrix over the same memory."""
+        from scipy.sparse import csr_array
+
+        return csr_array((self.values, self.indices, self.indptr), shape=self.shape)
+
+
+def default_names(prefix: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{prefix}{number}" for number in range(1, count + 1))
+
+
+def empty_problem() -> Problem:
+    """The problem with no rows and no variables, which holds an invalid job's place in a pack."""
+    none = np.zeros(0)
+    return Problem(none, none, none, none, none, np.zeros(1, np.int32), np.zeros(0, np.int32), none)

@@ -1,0 +1,1 @@
+"""All SQL: batches, packs, the steps that workers lease, results and keys."""

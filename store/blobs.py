@@ -1,0 +1,57 @@
+"""Blobs: typed MessagePack behind a magic word and a version. Nothing is ever pickled."""
+
+import functools
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+
+_HEADER = b"FLP\x01"
+_ARRAY_KINDS = "biuf"
+
+_T = TypeVar("_T")
+
+
+class BlobError(Exception):
+    """A blob from a later release, or a damaged one."""
+
+
+def dump(value: object) -> bytearray:
+    blob = bytearray(_HEADER)
+    _encoder.encode_into(value, blob, len(_HEADER))
+    return blob
+
+
+def load(blob: bytes | bytearray, kind: type[_T]) -> _T:
+    if blob[: len(_HEADER)] != _HEADER:
+        raise BlobError(f"unknown blob header {bytes(blob[: len(_HEADER)])!r}")
+    try:
+        return _decoder(kind).decode(memoryview(blob)[len(_HEADER) :])  # type: ignore[arg-type]
+    except msgspec.DecodeError as error:
+        raise BlobError(str(error)) from error
+
+
+def _encode_numpy(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in _ARRAY_KINDS:
+        raise NotImplementedError(f"a {type(value).__name__} cannot be stored")
+    # The dtype's text carries the byte order, so a blob reads the same on any machine.
+    cells = np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+    return value.dtype.str, value.shape, cells
+
+
+def _decode_numpy(_: type, value: Any) -> Any:
+    dtype, shape, cells = value
+    if np.dtype(dtype).kind not in _ARRAY_KINDS:
+        raise ValueError(f"an array of {dtype} cannot be loaded")
+    # The copy is aligned, writable and in native order, as the kernels are compiled for.
+    return np.frombuffer(cells, dtype).astype(np.dtype(dtype).newbyteorder("=")).reshape(shape)
+
+
+@functools.cache
+def _decoder(kind: type) -> msgspec.msgpack.Decoder:
+    return msgspec.msgpack.Decoder(kind, dec_hook=_decode_numpy)
+
+
+_encoder = msgspec.msgpack.Encoder(enc_hook=_encode_numpy)

@@ -1,0 +1,1 @@
+"""The Flask application: the API, the pages, sign-in and health."""

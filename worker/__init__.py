@@ -1,0 +1,1 @@
+"""Celery workers: thin tasks over steps that load, compute and commit."""
