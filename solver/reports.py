@@ -1,0 +1,69 @@
+"""The analyses of a finished job, as the API gives them. None stands for an infinite value."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+
+class VariableRange(Struct):
+    """How far one cost may move, all else fixed, while the reported plan stays optimal.
+
+    `cost_range` is (cost - allowable_decrease, cost + allowable_increase).
+    """
+
+    name: str
+    value: float
+    reduced_cost: float
+    cost: float
+    allowable_increase: float | None
+    allowable_decrease: float | None
+    cost_range: tuple[float | None, float | None]
+
+
+class RowRange(Struct):
+    """How far one right-hand side may move, all else fixed, while the shadow price holds.
+
+    `side` says which bound `rhs` is: the one that binds, or else the nearer one. An equality moves
+    as a whole. A row with no bounds has neither a side nor a right-hand side.
+    """
+
+    name: str
+    activity: float
+    shadow_price: float
+    rhs: float | None
+    side: Literal["lower", "upper", "equal"] | None
+    allowable_increase: float | None
+    allowable_decrease: float | None
+    rhs_range: tuple[float | None, float | None]
+
+
+class Sensitivity(Struct):
+    """The cost and right-hand-side ranges of an optimal job.
+
+    `degenerate` means that other plans or other shadow prices may be optimal too. The ranges are
+    still safe, but the plan or the price may then hold beyond them.
+    """
+
+    variables: list[VariableRange]
+    rows: list[RowRange]
+    degenerate: bool
+
+
+class Member(Struct):
+    """One side of a row, or one bound of a variable: `name` ≥ `value` if lower, ≤ if upper."""
+
+    kind: Literal["row", "bound"]
+    name: str
+    side: Literal["lower", "upper"]
+    value: float
+
+
+class Conflict(Struct):
+    """Limits that cannot all hold, though they can once any one of the `members` is dropped.
+
+    `rows` and `bounds` name the rows and the variables that the members belong to, once each.
+    """
+
+    rows: list[str]
+    bounds: list[str]
+    members: list[Member]
