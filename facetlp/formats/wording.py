@@ -1,0 +1,46 @@
+"""Pieces that the readers' error messages share."""
+
+import difflib
+import itertools
+from collections.abc import Iterable
+
+from facetlp.errors import LimitError
+from facetlp.settings import PREFIX, Limits
+
+_LONGEST_QUOTE = 60
+_MOST_CANDIDATES = 20_000
+
+_UNITS = {
+    "max_upload_bytes": "bytes an upload",
+    "max_unpacked_bytes": "bytes unpacked from an upload",
+    "max_problem_bytes": "bytes a problem",
+    "max_jobs": "jobs a batch",
+    "max_files": "files a form",
+    "max_nonzeros": "nonzeros, rows or variables a problem",
+}
+
+
+def quoted(text: str) -> str:
+    """Someone's text, short and with control characters spelt out."""
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")
+
+
+def near_miss(word: str, known: Iterable[str]) -> str:
+    """`; did you mean 'x'?`, or nothing if no known word is close."""
+    folded = {name.casefold(): name for name in itertools.islice(known, _MOST_CANDIDATES)}
+    close = difflib.get_close_matches(word[:200].casefold(), folded, n=1)
+    return f"; did you mean {quoted(folded[close[0]])}?" if close else ""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def not_linear(what: str) -> str:
+    return f"{what}: facetlp solves continuous linear programs only, and never relaxes a model"
+
+
+def over_limit(limits: Limits, setting: str, file: str | None = None) -> LimitError:
+    most = getattr(limits, setting)
+    cause = f"past the limit of {most:,} {_UNITS[setting]} (set by {PREFIX}{setting.upper()})"
+    return LimitError(cause, file=file or None)
