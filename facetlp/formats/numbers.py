@@ -1,0 +1,159 @@
+"""Numbers as spreadsheets save them: 1,234.5 and 1.234,5 and 1 234,5 and (12) and 5%."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from facetlp.errors import InputError
+from facetlp.solver.arrays import Floats
+
+# Excel's Solver and most modelling tools write a missing bound as 1E+30.
+INFINITE_BOUND = 1e30
+
+_SPELLINGS = str.maketrans(
+    {
+        **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-"),
+        **dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " "),
+        **dict.fromkeys("\u2019\u02bc", "'"),
+        **{chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)},  # full-width forms
+    }
+)
+_CURRENCY = "[$€£¥₽₹₩₪₺₴]"
+_DRESSED = re.compile(
+    rf"(?P<before>[-+(]?) *+(?:{_CURRENCY} *+(?P<inside>[-+(]?) *+)?"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,']|\ (?=[0-9]))*+)(?:[eE](?P<power>[-+]?[0-9]{1,4}))?"
+    rf" *+(?P<unit>%|{_CURRENCY})? *+(?P<after>[-)]?)"
+)
+_SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
+_INFINITY = re.compile(r"([-+]?) *(?:inf|infinity|∞)", re.IGNORECASE)
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_EXCEL_ERROR = re.compile(r"#(?:[^\W\d][\w/]*[!?]|N/A|NV|Н/Д)")
+
+
+def _digits_with(decimal: str, other: str) -> re.Pattern[str]:
+    # Groups of two are India's: 12,34,567.
+    grouped = (
+        rf"[1-9][0-9]{{0,2}}([{other}' ])(?:[0-9]{{3}}\2)*[0-9]{{3}}"
+        rf"|[1-9][0-9]?(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}}"
+    )
+    whole = grouped if other == "," else grouped.partition("|")[0]
+    return re.compile(rf"([0-9]*+|{whole})(?:[{decimal}](?P<fraction>[0-9]*+))?")
+
+
+def _proof_of(decimal: str, other: str) -> re.Pattern[str]:
+    """Finds a line with a number that can only be read with this decimal mark."""
+    fraction = (
+        rf"(?![1-9]\d{{0,2}}[{decimal}]\d{{3}}(?![\deE]))"
+        rf"(?:\d[\d{other}'’ \u00a0\u2009\u202f]*+)?[{decimal}]\d++(?:[eE][-+−]?\d++)?"
+    )
+    millions = rf"\d{{1,3}}(?:[{other}]\d{{3}}){{2,}}"
+    return re.compile(rf"^[^\w\n.,]*+(?:{fraction}|{millions})[^\w\n.,]*+$", re.MULTILINE)
+
+
+_DIGITS = (_digits_with(".", ","), _digits_with(",", "."))
+_PROOFS = {".": _proof_of(".", ","), ",": _proof_of(",", ".")}
+
+
+class Exact(str):
+    """A cell that its file holds as a number, so its text has a decimal point in any country."""
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """Whether the mark in 1.234, and the one in 1,234, is a decimal mark. None: nothing says.
+
+    No other form needs a style, as no other can be read in two ways.
+    """
+
+    point: bool | None = True
+    comma: bool | None = False
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove to be in use."""
+    text = "\n".join(cells)
+    if "." not in text and "," not in text:
+        return set()
+    return {mark for mark, proof in _PROOFS.items() if proof.search(text)}
+
+
+def style_from(marks: set[str], delimiter: str) -> NumberStyle:
+    """The style of a table whose numbers proved these marks."""
+    if len(marks) == 1:
+        return NumberStyle(point="." in marks, comma="," in marks)
+    # Commas part the cells in the countries that write a decimal point.
+    return NumberStyle(point=True if delimiter == "," else None, comma=None)
+
+
+def read_number(cell: str, style: NumberStyle) -> float:
+    """A filled cell's number, perhaps infinite but never NaN. The InputError has no place yet."""
+    if isinstance(cell, Exact):
+        return float(cell) + 0.0
+    text = cell.translate(_SPELLINGS).strip()
+    if infinity := _INFINITY.fullmatch(text):
+        return -math.inf if infinity[1] == "-" else math.inf
+    parts = _DRESSED.fullmatch(text)
+    if parts is None:
+        raise InputError(_why_no_number(cell.strip()))
+    sign = _SIGNS.get(parts["before"] + (parts["inside"] or "") + parts["after"])
+    digits = _plain_digits(parts["digits"], style, has_power=bool(parts["power"]))
+    if sign is None or digits is None:
+        raise InputError(_why_no_number(cell.strip()))
+    power = int(parts["power"] or 0) - 2 * (parts["unit"] == "%")
+    value = float(f"{sign}{digits}e{power}")
+    if math.isinf(value):
+        raise InputError(f"{shown(cell)} is too large a number")
+    return value + 0.0  # -0 is 0
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether the cell is a number in some style, or what a failed calculation left of one."""
+    text = cell.translate(_SPELLINGS).strip()
+    if _DRESSED.fullmatch(text) or _INFINITY.fullmatch(text) or _EXCEL_ERROR.fullmatch(text):
+        return True
+    return text.casefold() == "nan" or (len(text) > 1 and text[0] == "=" and text[1] not in "<>=")
+
+
+def as_bounds(values: Floats) -> Floats:
+    return np.where(np.abs(values) >= INFINITE_BOUND, np.copysign(np.inf, values), values)
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as this number."""
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def shown(cell: str) -> str:
+    """A cell's text for a message."""
+    text = " ".join(cell[:200].split())
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}…"'
+
+
+def _plain_digits(digits: str, style: NumberStyle, has_power: bool) -> str | None:
+    if ambiguous := _AMBIGUOUS.fullmatch(digits):
+        mark = ambiguous[1]
+        is_decimal = has_power or (style.point if mark == "." else style.comma)
+        if is_decimal is None:
+            raise InputError(
+                f'"{digits}" could be a whole number or have three decimals, and the other '
+                f"numbers do not settle which; write {digits.replace(mark, '')} or {digits}0"
+            )
+        return digits.replace(mark, "." if is_decimal else "")
+    for pattern in _DIGITS:
+        if parts := pattern.fullmatch(digits):
+            return f"{re.sub('[^0-9]', '', parts[1])}.{parts['fraction'] or ''}"
+    return None
+
+
+def _why_no_number(cell: str) -> str:
+    if _EXCEL_ERROR.fullmatch(cell):
+        return f"the cell holds the error {cell}, not a number"
+    if cell.startswith("="):
+        return (
+            "the cell holds a formula that was never calculated; "
+            "open the file in a spreadsheet program, recalculate it and save it"
+        )
+    return f"{shown(cell)} is not a number"
