@@ -1,1 +1,18 @@
-"""The command line."""
+"""The `facetlp` command. Commands import what they need when they run, so --help is instant."""
+
+import click
+
+from facetlp import __version__
+from facetlp.cli import service
+from facetlp.cli.exits import EPILOG, ExplainingGroup
+
+
+@click.group(
+    cls=ExplainingGroup,
+    commands=[*service.COMMANDS],
+    epilog=EPILOG,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="facetlp")
+def main() -> None:
+    """Solve linear programs by the thousand."""
