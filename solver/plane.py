@@ -139,7 +139,7 @@ class Plane:
         ]
         if vertices and not self.is_unbounded():
             return vertices
-        # An empty or an open region says little about the scale. Where its lines meet the axes does.
+        # An empty or open region has no size of its own, so go by where its lines meet the axes.
         origin = np.clip(np.zeros(2), self.lower, np.maximum(self.lower, self.upper))
         crossings = [
             origin - limit.excess(origin) / limit.normal[axis] * np.eye(2)[axis]

@@ -1,0 +1,175 @@
+"""An irreducible set of rows and bounds that cannot hold together.
+
+Write every side of a row and every bound as g·x ≥ h. Weights w ≥ 0 with Σ w·g = 0 and Σ w·h > 0
+prove a conflict, and the limits that a vertex of those weights uses are irreducible (Gleeson and
+Ryan, 1990). So one linear program finds the set, however large it is.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from facetlp.solver.arrays import Flags, Floats, Ints
+from facetlp.solver.auxiliary import Auxiliary, balanced
+from facetlp.solver.options import StopCheck, Stopped, never
+from facetlp.solver.problem import Problem
+from facetlp.solver.reports import Conflict, Member
+
+# Weights prove a conflict if Σ w·h is above this share of its terms,
+MARGIN = 1e-12
+# and each variable cancels from Σ w·g to this share of its own terms.
+RESIDUAL = 1e-11
+# Weights below such a share of the largest are left out, if the rest are still a proof.
+NOISE_LEVELS = (1e-9, 1e-11, 1e-13, 1e-15, 1e-17, 1e-20, 0.0)
+# A ray's rows are quick to search, but the whole problem often holds a smaller conflict.
+# Up to this many nonzeros, both are searched.
+SMALL_PROBLEM = 200_000
+
+
+class NoConflict(ValueError):
+    """The problem is feasible, or too nearly so for a conflict to be proved."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Some of a problem's limits, each scaled and turned into g·x ≥ h."""
+
+    owner: Ints  # variable i as i, row i as n + i
+    upper: Flags
+    g: Any  # sparse, a row for each limit
+    h: Floats
+
+    def only(self, keep: Flags | Ints) -> "Limits":
+        return Limits(self.owner[keep], self.upper[keep], self.g[keep], self.h[keep])
+
+
+def conflict(problem: Problem, ray: Floats | None, stop: StopCheck = never) -> Conflict:
+    """A conflict of an infeasible problem. Its Farkas ray, if given, says where to look first."""
+    if stop():
+        raise Stopped
+    n = len(problem.c)
+    lower = np.concatenate([problem.lower, problem.row_lower])
+    upper = np.concatenate([problem.upper, problem.row_upper])
+    limits = _limits(problem, lower, upper)
+
+    found = _evident(limits, lower > upper) or _smallest(problem, limits, ray, stop)
+    if found is None:
+        raise NoConflict("No conflict could be proved: the constraints hold to within round-off.")
+
+    names = problem.variables + problem.rows
+    sides = sorted(
+        zip(found.owner.tolist(), found.upper.tolist(), strict=True),
+        key=lambda side: (side[0] < n, side),
+    )
+    members = [
+        Member(
+            kind="bound" if owner < n else "row",
+            name=names[owner],
+            side="upper" if is_upper else "lower",
+            value=float((upper if is_upper else lower)[owner]),
+        )
+        for owner, is_upper in sides
+    ]
+    owners = np.unique(found.owner).tolist()
+    return Conflict(
+        rows=[names[owner] for owner in owners if owner >= n],
+        bounds=[names[owner] for owner in owners if owner < n],
+        members=members,
+    )
+
+
+def _limits(problem: Problem, lower: Floats, upper: Floats) -> Limits:
+    scaled, row_factors, column_factors = balanced(problem.matrix())
+    gradients = sparse.vstack([sparse.eye_array(len(problem.c)), scaled], format="csr")
+    factors = np.concatenate([1 / column_factors, row_factors])
+    h = np.concatenate([lower * factors, -upper * factors])
+    every = Limits(
+        owner=np.tile(np.arange(len(lower)), 2),
+        upper=np.repeat([False, True], len(lower)),
+        g=sparse.vstack([gradients, -gradients], format="csr"),
+        h=h,
+    )
+    return every.only(np.isfinite(h))
+
+
+def _evident(limits: Limits, crossed: Flags) -> Limits | None:
+    """A row without variables that asks for 0 ≥ h > 0, or else two bounds that cross."""
+    absurd = np.flatnonzero((np.diff(limits.g.indptr) == 0) & (limits.h > 0))
+    if len(absurd):
+        return limits.only(absurd[:1])
+    if crossed.any():
+        return limits.only(limits.owner == np.argmax(crossed))
+    return None
+
+
+def _smallest(
+    problem: Problem, limits: Limits, ray: Floats | None, stop: StopCheck
+) -> Limits | None:
+    n = len(problem.c)
+    found = []
+    if ray is not None:
+        weights = np.concatenate([np.zeros(n), ray])[limits.owner]
+        on_ray = (limits.owner < n) | np.where(limits.upper, weights < 0, weights > 0)
+        found.append(_irreducible(limits.only(on_ray), stop))
+    if not any(found) or len(problem.values) <= SMALL_PROBLEM:
+        found.append(_irreducible(limits, stop))
+    return min(filter(None, found), key=lambda some: len(some.h), default=None)
+
+
+def _irreducible(limits: Limits, stop: StopCheck) -> Limits | None:
+    """The limits of a vertex that proves a conflict, less those that only round-off put there."""
+    if not (limits.h > 0).any():
+        return None
+    for weights in _vertices(limits, stop):
+        for share in NOISE_LEVELS:
+            used = weights > share * weights.max(initial=0)
+            if _proves(limits.only(used), weights[used]):
+                return limits.only(used)
+    return None
+
+
+def _vertices(limits: Limits, stop: StopCheck) -> Iterator[Floats]:
+    """The vertex with the most Σ w·h for its Σ w, which favours a small set.
+
+    Either sum can be the one that is held at 1. The two programs lose accuracy in different ways,
+    so the second is there for when the first proves nothing.
+    """
+    count, n = limits.g.shape
+    h, ones = limits.h / np.median(abs(limits.h[limits.h != 0])), np.ones(count)
+    sides = np.append(np.zeros(n), 1.0)
+    for held, costs in (h, ones), (ones, -h):
+        equations = sparse.vstack([limits.g.T, sparse.csr_array([held])], format="csr")
+        auxiliary = Auxiliary(equations, costs, stop)
+        auxiliary.set(primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
+        auxiliary.solve(np.append(0 * ones, sides), np.append(np.inf * ones, sides))
+        weights = _basic_solution(equations, sides, auxiliary.basic())
+        if weights is not None:
+            yield weights
+
+
+def _basic_solution(equations: Any, sides: Floats, basic: Flags) -> Floats | None:
+    """The weights of a basis, refined until those that should be zero stand out from the rest."""
+    m, count = equations.shape
+    if np.count_nonzero(basic) != m:
+        return None
+    columns, tight = np.flatnonzero(basic[:count]), np.flatnonzero(~basic[count:])
+    square = equations[tight][:, columns].tocsc()
+    try:
+        factors = splu(square)
+    except RuntimeError:  # singular
+        return None
+    wide, solution = square.astype(np.longdouble), np.zeros(len(columns), np.longdouble)
+    for _ in range(3):
+        solution += factors.solve((sides[tight] - wide @ solution).astype(np.float64))
+    weights = np.zeros(count)
+    weights[columns] = solution
+    return weights
+
+
+def _proves(limits: Limits, weights: Floats) -> bool:
+    cancels = abs(limits.g.T @ weights) <= RESIDUAL * (abs(limits.g).T @ weights)
+    return bool(cancels.all() and limits.h @ weights > MARGIN * (abs(limits.h) @ weights))

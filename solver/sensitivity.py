@@ -1,0 +1,214 @@
+"""Cost and right-hand-side ranges around a reported optimum.
+
+The variables and the rows' activities are treated alike, as z with [A -I]·z = 0. A range is a
+ratio test: how far the data can move before the reported x and duals, adjusted along a basis,
+break a condition of optimality. That is safe for any basis, and widest for one that fits them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from facetlp.solver.arrays import Flags, Floats, Ints
+from facetlp.solver.auxiliary import Auxiliary, balanced
+from facetlp.solver.options import StopCheck, Stopped, never
+from facetlp.solver.problem import Problem
+from facetlp.solver.reports import RowRange, Sensitivity, VariableRange
+
+# A slack or a reduced cost is zero below this share of the terms that made it,
+NEGLIGIBLE = 1e-9
+# or below this share of the largest of its kind in the scaled problem.
+NOISE = 1e-13
+# An entry of the scaled tableau that is smaller is round-off.
+ZERO_RATE = 1e-10
+# The tableau is computed in blocks of about this many cells, between which `stop` is asked.
+BLOCK_CELLS = 500_000
+
+
+class Room(NamedTuple):
+    """How far each of some values may fall and rise. Both are ≥ 0."""
+
+    down: Floats
+    up: Floats
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The reported optimum as a minimum over z, scaled."""
+
+    matrix: Any  # the scaled A
+    units: Floats  # the size of each scaled z in the problem's own units
+    values: Room  # how far each z may move and leave its reduced cost right
+    prices: Room  # how far each reduced cost may move and leave its z right
+    inside: Flags  # z is strictly between its bounds
+    priced: Flags  # its reduced cost is not zero
+    fixed: Flags
+
+
+def sensitivity(problem: Problem, x: Floats, duals: Floats, stop: StopCheck = never) -> Sensitivity:
+    """The ranges within which this optimal x, and these duals, stay optimal."""
+    x, duals = np.asarray(x, np.float64), np.asarray(duals, np.float64)
+    n = len(x)
+    optimum = _scaled_optimum(problem, x, duals)
+    basic = _fitting_basis(optimum, stop)
+    costs, sides = _ranges(optimum, basic, stop)
+    costs = Room(*(room[:n] / optimum.units[:n] for room in costs))
+    sides = Room(*(room[n:] * optimum.units[n:] for room in sides))
+    if problem.maximize:
+        costs = Room(costs.up, costs.down)
+    tied = ~basic & ~optimum.priced & ~optimum.fixed
+    return Sensitivity(
+        variables=_variable_ranges(problem, x, duals, costs),
+        rows=_row_ranges(problem, x, duals, sides, optimum.priced[n:]),
+        degenerate=bool((basic != optimum.inside).any() or tied.any()),
+    )
+
+
+def _scaled_optimum(problem: Problem, x: Floats, duals: Floats) -> Optimum:
+    matrix = problem.matrix()
+    scaled, row_factors, column_factors = balanced(matrix)
+    units = np.concatenate([column_factors, 1 / row_factors])
+    lower = np.concatenate([problem.lower, problem.row_lower]) / units
+    upper = np.concatenate([problem.upper, problem.row_upper]) / units
+    z = np.concatenate([x, matrix @ x]) / units
+    d = np.concatenate([problem.c - matrix.T @ duals, duals]) * units
+    if problem.maximize:
+        d = -d
+
+    def tolerance(terms: Floats) -> Floats:
+        return NEGLIGIBLE * terms + NOISE * terms.max(initial=0)
+
+    near = tolerance(np.concatenate([abs(x), abs(matrix) @ abs(x)]) / units)
+    small = tolerance(np.append(abs(problem.c) + abs(matrix).T @ abs(duals), abs(duals)) * units)
+    fixed = lower == upper
+    at_lower, at_upper = fixed | (z - lower <= near), fixed | (upper - z <= near)
+    d = np.where((at_lower & (d > small)) | (at_upper & (d < -small)), d, 0.0)
+    priced = d != 0
+    return Optimum(
+        matrix=scaled,
+        units=units,
+        values=Room(
+            np.where(at_lower | priced, 0, z - lower), np.where(at_upper | priced, 0, upper - z)
+        ),
+        prices=Room(np.where(at_upper, np.inf, abs(d)), np.where(at_lower, np.inf, abs(d))),
+        inside=~at_lower & ~at_upper,
+        priced=priced,
+        fixed=fixed,
+    )
+
+
+def _fitting_basis(optimum: Optimum, stop: StopCheck) -> Flags:
+    """A basis with every z that is inside its bounds and none that is priced, if there is one.
+
+    Solving the problem again could end at another optimum. Instead every z is held at a generic
+    point, and the preferred ones are set free, class by class. The simplex method has to take the
+    free ones into the basis to reach that point, and it never drops them again.
+    """
+    m, n = optimum.matrix.shape
+    if optimum.matrix.nnz == 0:
+        return np.arange(n + m) >= n
+    point = np.random.default_rng(0).uniform(1, 2, n)
+    held = np.concatenate([point, optimum.matrix @ point])
+    auxiliary = Auxiliary(optimum.matrix, np.zeros(n), stop)
+    for free in optimum.inside, ~optimum.priced & ~optimum.fixed, ~optimum.priced:
+        auxiliary.solve(np.where(free, -np.inf, held), np.where(free, np.inf, held))
+    return auxiliary.basic()
+
+
+def _ranges(optimum: Optimum, basic: Flags, stop: StopCheck) -> tuple[Room, Room]:
+    """For each z, how far its cost may move, and how far a bound may take it along."""
+    m, n = optimum.matrix.shape
+    costs = Room(*(room.copy() for room in optimum.prices))
+    sides = Room(np.zeros(n + m), np.zeros(n + m))
+    if m == 0:
+        return costs, sides
+    whole = sparse.hstack([optimum.matrix, -sparse.eye_array(m)], format="csc")
+    members, others = np.flatnonzero(basic), np.flatnonzero(~basic)
+    factors, outside = splu(whole[:, members]), whole[:, others].T.tocsr()
+
+    prices = Room(*(room[others] for room in optimum.prices))
+    for places, units in _unit_blocks(np.flatnonzero(members < n), m, n, stop):
+        room = _ratio_test(-(outside @ factors.solve(units, trans="T")), prices)
+        # A basic variable at a bound can also absorb the change in its own reduced cost.
+        for total, found in zip(costs, room, strict=True):
+            total[members[places]] = np.maximum(total[members[places]], found)
+
+    values = Room(*(room[members] for room in optimum.values))
+    for rows, units in _unit_blocks(np.flatnonzero(~basic[n:]), m, n, stop):
+        sides.down[n + rows], sides.up[n + rows] = _ratio_test(factors.solve(units), values)
+    return costs, sides
+
+
+def _unit_blocks(places: Ints, m: int, n: int, stop: StopCheck) -> Iterator[tuple[Ints, Floats]]:
+    """These columns of the identity matrix, a block at a time."""
+    width = max(1, BLOCK_CELLS // (m + n))
+    for start in range(0, len(places), width):
+        if stop():
+            raise Stopped
+        block = places[start : start + width]
+        units = np.zeros((m, len(block)), order="F")
+        units[block, np.arange(len(block))] = 1
+        yield block, units
+
+
+def _ratio_test(rates: Floats, room: Room) -> Room:
+    """For each column of rates, how far its parameter may move before a value has no room left."""
+    value, parameter = np.nonzero(abs(rates) > ZERO_RATE)
+    rate = rates[value, parameter]
+    allowed = Room(*np.full((2, rates.shape[1]), np.inf))
+    for limit, rising in zip(allowed, (rate < 0, rate > 0), strict=True):
+        steps = np.where(rising, room.up[value], room.down[value]) / abs(rate)
+        np.minimum.at(limit, parameter, steps)
+    return allowed
+
+
+def _variable_ranges(problem: Problem, x: Floats, duals: Floats, room: Room) -> list[VariableRange]:
+    reduced = problem.c - problem.matrix().T @ duals
+    table = np.column_stack([x, reduced, problem.c, room.down, room.up]) + 0.0
+    return [
+        VariableRange(name, value, reduced_cost, cost, *_interval(cost, down, up))
+        for name, (value, reduced_cost, cost, down, up) in zip(
+            problem.variables, table.tolist(), strict=True
+        )
+    ]
+
+
+def _row_ranges(
+    problem: Problem, x: Floats, duals: Floats, room: Room, priced: Flags
+) -> list[RowRange]:
+    activities = problem.matrix() @ x
+    table = np.column_stack([activities, duals, problem.row_lower, problem.row_upper, *room]) + 0.0
+    ranges = []
+    for name, binds, row in zip(problem.rows, priced, table.tolist(), strict=True):
+        activity, price, lower, upper, down, up = row
+        side: Literal["lower", "upper", "equal"]
+        if lower == -np.inf and upper == np.inf:
+            ranges.append(RowRange(name, activity, price, None, None, None, None, (None, None)))
+            continue
+        # A bound without a price may recede without end, and may come as near as the activity.
+        if lower == upper:
+            side, rhs = "equal", lower
+        elif upper - activity <= activity - lower:
+            side, rhs = "upper", upper
+            down = min(down + max(upper - activity, 0), upper - lower)
+            up = up if binds else np.inf
+        else:
+            side, rhs = "lower", lower
+            up = min(up + max(activity - lower, 0), upper - lower)
+            down = down if binds else np.inf
+        ranges.append(RowRange(name, activity, price, rhs, side, *_interval(rhs, down, up)))
+    return ranges
+
+
+def _interval(
+    value: float, down: float, up: float
+) -> tuple[float | None, float | None, tuple[float | None, float | None]]:
+    """The allowable increase, the allowable decrease, and the range that they give."""
+    increase, decrease, low, high = (
+        number if np.isfinite(number) else None for number in (up, down, value - down, value + up)
+    )
+    return increase, decrease, (low, high)
