@@ -1,36 +1,39 @@
-"""Arrays as text, in the shortest digits that read back to the same bits, a whole array a call."""
+"""Numbers in MPS and LP files, where programs and people stray from `1234.5`."""
 
-from typing import Any
+import math
+import re
 
-import numpy as np
-import orjson
+from facetlp.errors import InputError
+from facetlp.formats.wording import quoted
 
-from facetlp.solver.arrays import Floats, Ints
-
-
-def numerals(values: np.ndarray[Any, Any]) -> bytes:
-    """The array as JSON, with null for NaN and the infinities."""
-    return orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-
-
-def each_numeral(values: np.ndarray[Any, Any]) -> list[bytes]:
-    return numerals(values)[1:-1].split(b",") if len(values) else []
+# Minus signs from word processors, and Fortran's D for an exponent.
+_PLAINER = str.maketrans("−–—dD", "---ee")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_DECIMAL_COMMA = re.compile(r"[+-]?(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+),\d+(?:[eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
 
 
-def numeral_runs(values: Floats, at: Ints) -> list[bytes]:
-    """`values[at[j]:at[j + 1]]` for each j, with commas and without brackets."""
-    text = numerals(values)
-    commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))
-    # Number i lies between marks i and i + 1, so an empty run gives an empty slice.
-    marks = np.concatenate([[0], commas, [len(text) - 1]])[at]
-    starts, stops = (marks[:-1] + 1).tolist(), marks[1:].tolist()
-    return [text[start:stop] for start, stop in zip(starts, stops, strict=True)]
+def numeral(word: str, line: int) -> float:
+    """The word's value, which may be infinite but is never NaN."""
+    try:
+        value = float(word)
+    except ValueError:
+        value = _as_people_write(word, line)
+    if math.isnan(value):
+        raise InputError(f"{quoted(word)} is not a number", line=line)
+    return value
 
 
-def interleaved(count: int, columns: list[bytes | list[bytes]]) -> bytes:
-    """`count` lines, each with its piece of every column. Plain bytes stand in every line."""
-    pieces = [column if isinstance(column, bytes) else b"" for column in columns] * count
-    for position, column in enumerate(columns):
-        if not isinstance(column, bytes):
-            pieces[position :: len(columns)] = column
-    return b"".join(pieces)
+def _as_people_write(word: str, line: int) -> float:
+    plain = word.translate(_PLAINER).replace("∞", "inf")
+    if _EITHER.fullmatch(plain):
+        choices = f"{plain.replace(',', '')} or {plain.replace(',', '.')}"
+        raise InputError(f"{quoted(word)} is ambiguous: write {choices}", line=line)
+    if _GROUPED.fullmatch(plain):
+        plain = plain.replace(",", "")
+    elif _DECIMAL_COMMA.fullmatch(plain):
+        plain = plain.replace(".", "").replace(",", ".")
+    try:
+        return float(plain)
+    except ValueError:
+        return math.nan

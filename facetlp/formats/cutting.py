@@ -1,0 +1,257 @@
+"""Cuts an upload into chunks as it streams past. Nothing is parsed here: workers do that."""
+
+import re
+import tempfile
+from collections.abc import Generator, Iterable, Iterator
+
+import numpy as np
+
+from facetlp.errors import InputError
+from facetlp.formats import archives
+from facetlp.formats.archives import Damaged, Member, Readable, Unreadable, UploadTooLarge
+from facetlp.formats.entries import Entry, chunk_of
+from facetlp.formats.lines import ITEMS, item_lines, line_spans, plain_line_ends, utf8_blocks
+from facetlp.formats.pacing import Pacer, file_work, json_work
+from facetlp.formats.sniffing import HEAD, extension, sniff
+from facetlp.formats.text import glimpse
+from facetlp.formats.upload import Upload
+from facetlp.formats.wording import over_limit
+from facetlp.schema.stored import Chunk
+from facetlp.settings import Limits
+
+_ARRAY = re.compile(r"\s*+\[\s*+\{")
+_WHOLE_LINE = re.compile(r"^[ \t]*+\{.*\}[ \t]*$", re.MULTILINE)
+# No single JSON document has this: a comma would stand between, and a string holds no line end.
+_NEXT_OBJECT = re.compile(r"\}[ \t]*+\n\s*+\{")
+
+
+def cut_lines(stream: Readable, source: str, limits: Limits) -> Iterator[Chunk]:
+    """A JSONL body. A line that is too long becomes an invalid job."""
+    pacer = Pacer(limits)
+    blocks = plain_line_ends(utf8_blocks(_Capped(stream, pacer)))
+    yield from _LineCutter(blocks, source, pacer).chunks()
+    pacer.check_not_empty()
+
+
+def cut_files(uploads: Iterable[Upload], limits: Limits) -> Iterator[Chunk]:
+    """Model files, JSONL files and archives of them. A bad file becomes an invalid job."""
+    cutter, size = _FileCutter(limits), 0
+    for count, upload in enumerate(uploads, 1):
+        size += upload.size
+        if count > limits.max_files:
+            raise cutter.pacer.refusal("max_files")
+        if size > limits.max_upload_bytes:
+            raise cutter.pacer.refusal("max_upload_bytes")
+        if not archives.is_litter(upload.name):
+            yield from cutter.cut(upload)
+    yield from cutter.flush()
+    cutter.pacer.check_not_empty()
+
+
+def file_chunk(name: str, data: bytes, job_name: str | None = None) -> Chunk:
+    """One lone job. `job_name` comes before the problem's own name, and that before the file's."""
+    return chunk_of([Entry(job_name or name, name, data, named=bool(job_name))])
+
+
+class _Capped:
+    def __init__(self, stream: Readable, pacer: Pacer) -> None:
+        self._stream, self._pacer, self._room = stream, pacer, pacer.limits.max_upload_bytes
+
+    def read(self, size: int, /) -> bytes:
+        data = self._stream.read(size)
+        self._room -= len(data)
+        if self._room < 0:
+            raise self._pacer.refusal("max_upload_bytes")
+        return data
+
+
+class _LineCutter:
+    """Each chunk is decided by the next `budget` bytes alone, however they were read."""
+
+    def __init__(self, blocks: Iterator[bytes], source: str, pacer: Pacer, items: bool = False):
+        self.blocks, self.source, self.pacer = blocks, source, pacer
+        self.ending = ITEMS if items else b""
+        self.rest = b""
+        self.line = 1
+        self.fault: InputError | None = None
+
+    def chunks(self) -> Iterator[Chunk]:
+        """If the stream breaks off, its whole lines come first and then the error is raised."""
+        while self._fill():
+            window = memoryview(self.rest)[: self.pacer.budget]
+            starts, ends, filled = line_spans(window)
+            sizes = ends - starts
+            too_long = np.flatnonzero(filled & (sizes > self.pacer.limits.max_problem_bytes))
+            work = np.cumsum(np.where(filled, json_work(sizes), 0))
+            lines = max(1, int(np.searchsorted(work, self.pacer.budget, side="right")))
+            lines = min(lines, len(ends), *too_long[:1].tolist())
+            if not lines:
+                yield from self._long_line()
+                continue
+            size = int(ends[lines - 1]) + 1
+            yield from self._chunk(window[:size], int(filled[:lines].sum()))
+            self.rest, self.line = self.rest[size:], self.line + lines
+        if self.fault:
+            raise self.fault
+
+    def _next_block(self) -> bytes:
+        try:
+            return next(filter(None, self.blocks), b"")
+        except UploadTooLarge:
+            raise
+        except InputError as error:
+            self.fault = error
+            return b""
+
+    def _fill(self) -> bool:
+        parts, size = [self.rest], len(self.rest)
+        while size < self.pacer.budget and (block := self._next_block()):
+            parts.append(block)
+            size += len(block)
+        if 0 < size < self.pacer.budget and not parts[-1].endswith(b"\n") and not self.fault:
+            parts.append(b"\n")
+        self.rest = b"".join(parts)
+        return bool(size)
+
+    def _chunk(self, data: bytes | memoryview, count: int) -> Iterator[Chunk]:
+        if count:
+            self.pacer.count(count)
+            yield Chunk("lines", count, b"".join((data, self.ending)), self.source, self.line)
+
+    def _long_line(self) -> Iterator[Chunk]:
+        """A line that fills a chunk. It waits on disk until it is known to be within the limit."""
+        limits, size, block = self.pacer.limits, 0, self.rest
+        with tempfile.SpooledTemporaryFile(archives.IN_MEMORY) as spool:
+            while block:
+                part, ended, self.rest = block.partition(b"\n")
+                size += len(part)
+                if size <= limits.max_problem_bytes:
+                    spool.write(part)
+                block = b"" if ended else self._next_block()
+            if size > limits.max_problem_bytes:
+                error = over_limit(limits, "max_problem_bytes", self.source)
+                error.line = None if self.ending else self.line
+                self.pacer.count(1)
+                name = f"{'item' if self.ending else 'line'} {self.line}"
+                yield chunk_of([Entry.unreadable(name, error)])
+            elif ended or not self.fault:
+                spool.write(b"\n")
+                spool.seek(0)
+                data = spool.read()
+                yield from self._chunk(data, int(line_spans(data)[2].sum()))
+        self.line += 1
+
+
+class _FileCutter:
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.pacer = Pacer(limits)
+        self.unpacker = archives.Unpacker(limits)
+        self.waiting: list[Entry] = []
+        self.work = 0
+
+    def flush(self) -> Iterator[Chunk]:
+        if self.waiting:
+            self.pacer.count(len(self.waiting))
+            yield chunk_of(self.waiting)
+            self.waiting, self.work = [], 0
+
+    def cut(self, upload: Upload) -> Iterator[Chunk]:
+        before = self._jobs()
+        last: InputError | None = None
+        with upload.open() as stream:
+            try:
+                for member in self.unpacker.members(upload.name, stream, upload.size):
+                    if isinstance(member, Unreadable):
+                        error: InputError | None = member.error
+                    else:
+                        error = yield from self._cut_member(member, upload)
+                    # A stream that broke in one file breaks again when the next is asked for.
+                    if error and not (last and isinstance(error, Damaged) and _same(last, error)):
+                        yield from self._add(Entry.unreadable(member.name, error))
+                    last = error
+            except Damaged as damage:
+                if self._jobs() > before and not damage.cut_off:
+                    raise
+                if not isinstance(last, Damaged):
+                    yield from self._add(Entry.unreadable(upload.name, damage))
+        if self._jobs() == before:
+            empty = InputError("the file holds no problems", file=upload.name)
+            yield from self._add(Entry.unreadable(upload.name, empty))
+
+    def _jobs(self) -> int:
+        return self.pacer.jobs + len(self.waiting)
+
+    def _add(self, entry: Entry, work: int = file_work(0)) -> Iterator[Chunk]:
+        if self.work + work > self.pacer.budget:
+            yield from self.flush()
+        self.waiting.append(entry)
+        self.work += work
+        if self.work >= self.pacer.budget:
+            yield from self.flush()
+
+    def _cut_member(
+        self, member: Member, upload: Upload
+    ) -> Generator[Chunk, None, InputError | None]:
+        """Returns what is wrong with the member, if anything is."""
+        before = self._jobs()
+        try:
+            yield from self._jobs_in(member, upload)
+        except UploadTooLarge:
+            raise
+        except InputError as error:
+            # A checksum fails only at the end, so the jobs already cut may hold wrong numbers.
+            if isinstance(error, Damaged) and not error.cut_off and self._jobs() > before:
+                raise _Spoilt(error.cause, file=error.file) from error
+            return error
+        return None
+
+    def _jobs_in(self, member: Member, upload: Upload) -> Iterator[Chunk]:
+        head = glimpse(member.head)
+        is_json = _is_jsonl(head, member.name) or sniff(member.head, member.place) == "json"
+        if is_json and (layout := _layout(head, member.name)):
+            stream = archives.Rejoined(member.head, member.stream)
+            yield from self._many(stream, member.place, layout)
+            return
+        data = archives.read_whole(member, self.limits)
+        work = int(json_work(len(data))) + file_work(0) if is_json else file_work(len(data))
+        if not is_json and member.layers and member.place == upload.name and len(data) > HEAD:
+            data = upload.read()  # stored as it came, which is several times smaller
+        yield from self._add(Entry(member.name, member.place, data, named=not is_json), work)
+
+    def _many(self, stream: Readable, place: str, layout: str) -> Iterator[Chunk]:
+        yield from self.flush()
+        blocks = plain_line_ends(utf8_blocks(stream))
+        if layout != "lines":
+            blocks = item_lines(blocks, layout == "array", place)
+        yield from _LineCutter(blocks, place, self.pacer, items=layout != "lines").chunks()
+
+
+class _Spoilt(InputError):
+    """Damage that came to light after jobs were cut from the stream. It refuses the upload."""
+
+
+def _same(first: InputError, second: InputError) -> bool:
+    return (first.file, first.cause) == (second.file, second.cause)
+
+
+def _is_jsonl(head: str, name: str) -> bool:
+    """Also true where the first line is bad, so that it fails alone."""
+    first, _, rest = head.lstrip().partition("\n")
+    if extension(name) in ("jsonl", "ndjson"):
+        return _WHOLE_LINE.search(head) is not None or first.startswith('{"')
+    return bool(_NEXT_OBJECT.search(head) and _WHOLE_LINE.search(rest))
+
+
+def _layout(head: str, name: str) -> str | None:
+    """How a JSON file holds many problems, or None if it holds one."""
+    if _ARRAY.match(head):
+        return "array"
+    first = head.lstrip().partition("\n")[0].strip()
+    spread_out = first == "{" or (first.endswith((",", "[", ":")) and not _WHOLE_LINE.search(head))
+    if spread_out:
+        return "objects" if _NEXT_OBJECT.search(head) else None
+    # A first line that outlasts the head may be followed by more, and is read right either way.
+    return (
+        "lines" if _is_jsonl(head, name) or (len(head) > HEAD // 4 and "\n" not in head) else None
+    )

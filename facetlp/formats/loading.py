@@ -1,0 +1,86 @@
+"""From a stored chunk to problems. Only `load_pack` and `warm_up` need numba."""
+
+import functools
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from facetlp.errors import InputError
+from facetlp.formats.entries import Entry, entries_of
+from facetlp.formats.json_lines import line_names, name_in, read_line
+from facetlp.formats.labelling import Labeller
+from facetlp.formats.lines import Lines
+from facetlp.formats.models import read_model, unpacked
+from facetlp.schema.stored import Chunk, Labels
+from facetlp.settings import Limits
+from facetlp.solver.pack import Pack, pack_problems
+from facetlp.solver.problem import Problem
+
+if TYPE_CHECKING:
+    from facetlp.formats.sweep import Sweep
+
+
+def load_pack(
+    chunk: Chunk, sweep: "Sweep | None", start: int, stop: int, limits: Limits
+) -> tuple[Pack, Labels]:
+    """Jobs `start` to `stop`. A bad one is an empty problem, with its fault in `labels.errors`."""
+    if chunk.kind == "scenarios":
+        return _scenarios().load_scenarios(chunk, sweep, start, stop)
+    if chunk.kind == "lines":
+        lines = Lines(chunk, start, stop)
+        labeller = Labeller(line_names(lines))
+        readers = [functools.partial(read_line, lines, job, limits) for job in range(len(lines))]
+    else:
+        entries = entries_of(chunk, start, stop)
+        labeller = Labeller([_entry_name(entry) for entry in entries])
+        readers = [functools.partial(_read_entry, entry, limits) for entry in entries]
+    problems = [labeller.read(job, reader) for job, reader in enumerate(readers)]
+    return pack_problems(problems), labeller.labels
+
+
+def load_labels(chunk: Chunk, sweep: "Sweep | None", start: int, stop: int) -> Labels:
+    """Only the jobs' names and notes."""
+    if chunk.kind == "scenarios":
+        return _scenarios().scenario_labels(chunk, sweep, start, stop)
+    if chunk.kind == "lines":
+        return Labels.of(line_names(Lines(chunk, start, stop)))
+    return Labels.of([_entry_name(entry) for entry in entries_of(chunk, start, stop)])
+
+
+def load_problem(chunk: Chunk, sweep: "Sweep | None", job: int, limits: Limits) -> Problem:
+    """One job, with its variables' and rows' names. Raises InputError if it is invalid."""
+    if chunk.kind == "scenarios":
+        return _scenarios().scenario_problem(chunk, sweep, job)
+    if chunk.kind == "lines":
+        return read_line(Lines(chunk, job, job + 1), 0, limits)
+    return _read_entry(entries_of(chunk, job, job + 1)[0], limits)
+
+
+def warm_up() -> None:
+    """Compile or load what `load_pack` runs on."""
+    load_pack(Chunk("lines", 1, b'{"c":[1]}\n'), None, 0, 1, Limits())
+
+
+def _scenarios() -> ModuleType:
+    # Imported late: it brings the spreadsheet libraries, which only sweeps need.
+    from facetlp.formats import scenarios
+
+    return scenarios
+
+
+def _read_entry(entry: Entry, limits: Limits) -> Problem:
+    if entry.cause is not None:
+        raise InputError(entry.cause, file=entry.place or None, line=entry.line)
+    return read_model(entry.data, entry.place, limits)
+
+
+def _entry_name(entry: Entry) -> str:
+    if entry.named:
+        return entry.name
+    try:
+        return name_in(unpacked(entry.data, entry.place, _NAME_LIMITS)[0]) or entry.name
+    except InputError:
+        return entry.name
+
+
+# A compressed lone job is unpacked this far, and no further, just to learn its name.
+_NAME_LIMITS = Limits(max_problem_bytes=2**24, max_unpacked_bytes=2**24)

@@ -1,0 +1,69 @@
+"""Any one model, in whichever format it comes."""
+
+import dataclasses
+import io
+
+from facetlp.errors import InputError
+from facetlp.formats.archives import Unpacker, Unreadable, is_packed, read_whole
+from facetlp.formats.json_model import read_json
+from facetlp.formats.lp import read_lp
+from facetlp.formats.mps import read_mps
+from facetlp.formats.sniffing import HEAD, format_named, sniff
+from facetlp.formats.text import decode
+from facetlp.formats.wording import over_limit, quoted
+from facetlp.settings import Limits
+from facetlp.solver.problem import Problem
+
+_DEFAULT_LIMITS = Limits()
+
+
+def read_model(
+    data: bytes, file: str, limits: Limits = _DEFAULT_LIMITS, format: str | None = None
+) -> Problem:
+    """`data` may be compressed, or an archive of one file. `format` overrides the detection."""
+    try:
+        if len(data) > limits.max_problem_bytes:
+            raise over_limit(limits, "max_problem_bytes")
+        return _read(*unpacked(bytes(data), file, limits), limits, format)
+    except InputError as error:
+        error.file = error.file or file or None
+        raise
+
+
+def unpacked(data: bytes, file: str, limits: Limits) -> tuple[bytes, str]:
+    """The one file in this archive and its place, or just the arguments if it is no archive."""
+    if not is_packed(data[:HEAD]):
+        return data, file
+    found = None
+    for member in Unpacker(limits).members(file, io.BytesIO(data), len(data)):
+        if found:
+            raise InputError("the archive holds several files; send it as a batch", file=file)
+        if isinstance(member, Unreadable):
+            raise member.error
+        sniff(member.head, member.place)  # spares unpacking what is no model
+        found = read_whole(member, limits), member.place
+    if not found:
+        raise InputError("the archive holds no files", file=file)
+    return found
+
+
+def _read(data: bytes, file: str, limits: Limits, format: str | None) -> Problem:
+    kind = format_named(format) if format else sniff(data[:HEAD], file)
+    if kind is None:
+        raise InputError(
+            f"the format must be json, mps, lp, csv or xlsx, not {quoted(format or '')}"
+        )
+    if kind == "json":
+        return read_json(data, file, limits)
+    if kind == "sheet":
+        # Imported here because openpyxl is slow to load, and most models never need it.
+        from facetlp.formats.sheet_model import read_sheet_model
+
+        return read_sheet_model(data, file, limits)
+    decoded = decode(data, file)
+    try:
+        problem = (read_mps if kind == "mps" else read_lp)(decoded.text, limits)
+    except InputError as error:
+        error.file = file or None
+        raise
+    return dataclasses.replace(problem, warnings=decoded.warnings + problem.warnings)

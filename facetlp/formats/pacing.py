@@ -1,0 +1,55 @@
+"""How much goes into each chunk of an upload.
+
+Work is counted in bytes of a small JSON problem. It depends on the input alone, never on a clock
+or on how the bytes arrived, so the same upload is always cut in the same places.
+"""
+
+from typing import TypeVar
+
+import numpy as np
+
+from facetlp.errors import InputError
+from facetlp.formats.archives import UploadTooLarge
+from facetlp.formats.wording import over_limit
+from facetlp.settings import Limits
+from facetlp.solver.arrays import Ints
+
+FULL_CHUNK = 4_000_000  # about a quarter of a second
+# Chunks start small and double, so that work starts early and a small batch reaches every worker.
+FIRST_CHUNK = FULL_CHUNK // 32
+SMALLEST_JOB = 1_000
+
+_Size = TypeVar("_Size", int, Ints)
+
+
+def json_work(size: _Size) -> _Size:
+    """Solving time grows faster than size: from about 500 KB a problem fills a chunk."""
+    return np.maximum(SMALLEST_JOB, size + size * size // 2**16)  # type: ignore[return-value]
+
+
+def file_work(size: int) -> int:
+    """A model file costs more to read, and is usually sparse: from 100 KB it fills a chunk."""
+    return 5 * SMALLEST_JOB + 4 * size + size * size // 2_800
+
+
+class Pacer:
+    """Gives the next chunk's budget of work, and holds the upload to the limit on jobs."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.budget = FIRST_CHUNK
+        self.jobs = 0
+
+    def count(self, jobs: int) -> None:
+        """Note that a chunk of this many jobs was cut."""
+        self.jobs += jobs
+        self.budget = min(2 * self.budget, FULL_CHUNK)
+        if self.jobs > self.limits.max_jobs:
+            raise self.refusal("max_jobs")
+
+    def refusal(self, setting: str) -> UploadTooLarge:
+        return UploadTooLarge(over_limit(self.limits, setting).cause)
+
+    def check_not_empty(self) -> None:
+        if not self.jobs:
+            raise InputError("the upload holds no problems")

@@ -1,0 +1,71 @@
+"""Which format a model is in. The content decides, and the extension only settles a doubt."""
+
+import re
+from pathlib import PurePosixPath
+from typing import Literal, TypeAlias
+
+from facetlp.errors import InputError
+from facetlp.formats.text import glimpse
+
+Format: TypeAlias = Literal["json", "mps", "lp", "sheet"]
+
+HEAD = 2**16  # the bytes that are looked at
+
+_EXTENSIONS: dict[str, Format] = {
+    **dict.fromkeys(("json", "jsonl", "ndjson"), "json"),
+    **dict.fromkeys(("mps", "fmps", "qps", "sif"), "mps"),
+    **dict.fromkeys(("csv", "tsv", "xlsx", "xlsm", "sheet"), "sheet"),
+    "lp": "lp",
+}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FOREIGN = {
+    b"7z\xbc\xaf": "a 7z archive; use zip or tar.gz",
+    b"Rar!\x1a": "a RAR archive; use zip or tar.gz",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; use zip or gzip",
+    b"%PDF-": "a PDF document, not a model",
+    b"{\\rtf": "rich text (RTF); save it as plain text",
+}
+_FLAGS = re.IGNORECASE | re.MULTILINE
+_JSON = re.compile(r'\s*+(?:\{|\[\s*+[\[\]{"\d])')
+_MPS = re.compile(r"^[ \t]*+ROWS\s*?\n(?:\s|\*.*)*+[NLGE][ \t]", _FLAGS)
+_MPS_START = re.compile(r"\s*+(?:\*.*\s*+)*+(?:NAME|OBJSENSE|ROWS)(?: |$)", _FLAGS)
+_LP = re.compile(r"^[ \t]*+(?:(?:max|min)(?:imi[sz]e|imum)?(?![^\s:])|subject to\b|\\|/\*)", _FLAGS)
+_RELATION_CELL = re.compile(r"""([,;\t|]) *+["']*+(?:[<>=]=?|=[<>]|[≤≥])"? *+\1""")
+_SUBJECT_TO = re.compile(r"^[ \t]*+(?:subject to|such that|s\.t\.|st):? *$", _FLAGS)
+
+
+def format_named(name: str) -> Format | None:
+    return _EXTENSIONS.get(name.strip().lower().removeprefix("."))
+
+
+def extension(file: str) -> str:
+    return PurePosixPath(file.lower().removesuffix(".gz")).suffix.removeprefix(".")
+
+
+def sniff(head: bytes, file: str) -> Format:
+    """Raises InputError for what is in no format at all."""
+    if head.startswith(_WORKBOOKS):
+        return "sheet"
+    for magic, what in _FOREIGN.items():
+        if head.startswith(magic):
+            raise InputError(f"this is {what}", file=file)
+    text, named = glimpse(head[:HEAD]), format_named(extension(file))
+    if _JSON.match(text):
+        return "json"
+    if "\0" in text[:512]:
+        raise InputError("this is binary data, not a model", file=file)
+    if len(head) < HEAD and not text.strip():
+        raise InputError("the file is empty", file=file)
+    if _MPS.search(text):
+        return "mps"
+    cell, like_lp = _RELATION_CELL.search(text), _LP.search(text)
+    # Tabs around a relation may be no more than an LP file's spacing.
+    if cell and not (cell[1] == "\t" and like_lp and (named == "lp" or _SUBJECT_TO.search(text))):
+        return "sheet"
+    if like_lp and (named != "sheet" or _SUBJECT_TO.search(text)):
+        return "lp"
+    if named:
+        return named
+    if _MPS_START.match(text):
+        return "mps"
+    raise InputError("this is not a model in JSON, MPS, LP, CSV or XLSX format", file=file)
