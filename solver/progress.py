@@ -1,13 +1,36 @@
 """What passes between the steps: prepare → search → reduce → search → …
 
-All of it is stored between tasks, so it holds bases and points, never a tableau.
+All of it is stored between tasks, so it holds bases and points, never a tableau. A job's
+variables are numbered with its rows after them, as the method treats the two alike.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from facetlp.solver.answers import Answers
-from facetlp.solver.arrays import Codes
+from facetlp.solver.arrays import Codes, Flags, Floats, Indices, Ints, offsets
 from facetlp.solver.searchlog import SearchLog
+
+Singles: TypeAlias = np.ndarray[Any, np.dtype[np.float32]]
+
+# A variable's place in a basis. FREE is a nonbasic one that has no bounds and rests at zero.
+LOWER, UPPER, FREE, BASIC = range(4)
+
+# How a search ended. From OPTIMAL on, the job needs no other search.
+UNSEARCHED = 0
+SOLVED = 1  # the best point on the face, with no proof that it is the best of all
+EMPTY = 2  # no point on the face, with no proof that there is none at all
+OPTIMAL = 3
+INFEASIBLE = 4
+UNBOUNDED = 5
+STALLED = 6  # the engine gave up
+OUT_OF_TIME = 7
+
+NO_PICK = -1  # the job has no hyperplane for this slot
+RELEASED = -2  # no pin: finish from the best face's basis
+SEARCHED = -1.0  # the bet on a hyperplane that has had its turn
 
 
 @dataclass
@@ -15,6 +38,96 @@ class Start:
     """A solved basis: the place of each variable, then of each row."""
 
     places: Codes
+
+
+class Frontier(NamedTuple):
+    """The jobs that still need searches. `at` cuts the arrays that have an entry a variable."""
+
+    job: Indices  # the position in the pack
+    at: Ints
+    dense: Flags  # our kernel searches it; otherwise HiGHS does
+    narrow: Flags  # fanning out at once would not pay
+    spent: Floats  # seconds
+    best: Floats  # the greatest L on any face so far
+    best_k: Indices
+    exponents: Codes  # a variable is its scaled self times two to this power
+    places: Codes  # the basis of the corner M*
+    ranks: Indices  # k where M* is above the upper bound, -k where below the lower, else 0
+    bets: Singles  # the right-signed multipliers on the best face
+    best_places: Codes  # the basis of the best face
+
+    @classmethod
+    def blank(cls, at: Ints) -> "Frontier":
+        size, variables = len(at) - 1, at[-1]
+        return cls(
+            job=np.arange(size, dtype=np.int32),
+            at=at,
+            dense=np.zeros(size, np.bool_),
+            narrow=np.zeros(size, np.bool_),
+            spent=np.zeros(size),
+            best=np.full(size, -np.inf),
+            best_k=np.zeros(size, np.int32),
+            exponents=np.zeros(variables, np.int8),
+            places=np.zeros(variables, np.int8),
+            ranks=np.zeros(variables, np.int32),
+            bets=np.zeros(variables, np.float32),
+            best_places=np.zeros(variables, np.int8),
+        )
+
+    def span(self, entry: int) -> slice:
+        return slice(self.at[entry], self.at[entry + 1])
+
+    def copy(self) -> "Frontier":
+        """A copy of all that a round changes."""
+        changing = ("spent", "best", "best_k", "bets", "best_places")
+        return self._replace(**{name: getattr(self, name).copy() for name in changing})
+
+    def only(self, kept: Flags) -> "Frontier":
+        if kept.all():
+            return self
+        lengths = self.at[1:] - self.at[:-1]
+        variables = np.flatnonzero(np.repeat(kept, lengths))
+        return Frontier(
+            job=self.job[kept],
+            at=offsets(lengths[kept]),
+            dense=self.dense[kept],
+            narrow=self.narrow[kept],
+            spent=self.spent[kept],
+            best=self.best[kept],
+            best_k=self.best_k[kept],
+            exponents=self.exponents[variables],
+            places=self.places[variables],
+            ranks=self.ranks[variables],
+            bets=self.bets[variables],
+            best_places=self.best_places[variables],
+        )
+
+
+class Faces(NamedTuple):
+    """One search of each job in a frontier, cut as that is."""
+
+    outcome: Codes
+    engine: Codes
+    objective: Floats  # in the problem's own sense
+    pivots: Indices
+    spent: Floats
+    # OPTIMAL: x, then the duals. UNBOUNDED: x. SOLVED: each variable's scaled multiplier, which is
+    # positive where its upper bound holds L back.
+    values: Floats
+    places: Codes
+
+    @classmethod
+    def blank(cls, frontier: Frontier) -> "Faces":
+        size, variables = len(frontier.job), frontier.at[-1]
+        return cls(
+            outcome=np.zeros(size, np.int8),
+            engine=np.zeros(size, np.int8),
+            objective=np.full(size, np.nan),
+            pivots=np.zeros(size, np.int32),
+            spent=np.zeros(size),
+            values=np.zeros(variables),
+            places=np.zeros(variables, np.int8),
+        )
 
 
 @dataclass
@@ -25,6 +138,8 @@ class Progress:
     log: SearchLog
     width: int  # searches in the next round
     round: int = 0  # rounds finished
+    frontier: Frontier | None = None  # `exact` only, as is the next
+    picks: Indices | None = None  # [slot, entry of the frontier]: the variable to pin
 
 
 @dataclass
@@ -32,4 +147,7 @@ class Found:
     """What one slot of a round found, for every job of the pack that needed it."""
 
     settles: bool  # no job needs a higher slot of this round
-    log: SearchLog | None = None
+    log: SearchLog | None = None  # `published` only; the rest is for `exact`
+    faces: Faces | None = None
+    rays: dict[int, Floats] = field(default_factory=dict)  # by entry of the frontier
+    worker: str = ""

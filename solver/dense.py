@@ -1,0 +1,68 @@
+"""The dense engine as Python sees it: which jobs it takes, and the calls to its kernels."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from facetlp.solver.arrays import Codes, Flags, Floats, Indices
+from facetlp.solver.kernels import prepare_jobs, search_jobs
+from facetlp.solver.options import StopCheck, Stopped
+from facetlp.solver.pack import Pack
+from facetlp.solver.progress import INFEASIBLE, UNBOUNDED, Faces, Frontier
+from facetlp.solver.searchlog import SearchLog
+from facetlp.solver.tableau import MOST_CELLS, MOST_VARIABLES, workspace
+
+# The crossover to HiGHS, from benchmarks/kernel.py. A pivot's cost grows with the tableau's cells
+# here, and with the matrix's nonzeros there, so a larger tableau must be full enough to pay.
+ANY_DENSITY_CELLS = 60_000
+CELLS_A_NONZERO = 10
+
+
+def suits(pack: Pack) -> Flags:
+    """Which jobs are faster on a dense tableau than in HiGHS."""
+    n, m = pack.col_at[1:] - pack.col_at[:-1], pack.row_at[1:] - pack.row_at[:-1]
+    nonzeros = pack.indptr[pack.indptr_at + m].astype(np.int64)
+    worthwhile = np.maximum(CELLS_A_NONZERO * nonzeros, ANY_DENSITY_CELLS)
+    return (m * n <= np.minimum(worthwhile, MOST_CELLS)) & (m + n <= MOST_VARIABLES)
+
+
+def prepare(
+    pack: Pack, frontier: Frontier, log: SearchLog, start: Codes, stop: StopCheck
+) -> tuple[Faces, dict[int, Floats]]:
+    """Fill in the corners. What comes back settles the jobs that need no search."""
+    faces, rays, space = Faces.blank(frontier), np.zeros(frontier.at[-1]), workspace()
+    arguments = (space, pack, frontier, faces, rays, start, log.corner, log.corner_objective)
+    _run(lambda first: prepare_jobs(*arguments, first), len(frontier.job), stop)
+    return faces, _cut_rays(pack, frontier, faces, rays)
+
+
+def search(
+    pack: Pack, frontier: Frontier, picks: Indices, stop: StopCheck
+) -> tuple[Faces, dict[int, Floats]]:
+    faces, rays, space = Faces.blank(frontier), np.zeros(frontier.at[-1]), workspace()
+    _run(
+        lambda first: search_jobs(space, pack, frontier, faces, rays, picks, first),
+        len(picks),
+        stop,
+    )
+    return faces, _cut_rays(pack, frontier, faces, rays)
+
+
+def _run(kernel: Callable[[int], int], count: int, stop: StopCheck) -> None:
+    done = 0
+    while done < count:
+        if stop():
+            raise Stopped
+        done = kernel(done)
+
+
+def _cut_rays(pack: Pack, frontier: Frontier, faces: Faces, rays: Floats) -> dict[int, Floats]:
+    """Each ray on its own, with a largest entry of 1. Crossed bounds have none."""
+    cut = {}
+    for outcome, at in ((INFEASIBLE, pack.row_at), (UNBOUNDED, pack.col_at)):
+        for entry in (faces.outcome == outcome).nonzero()[0].tolist():
+            job = frontier.job[entry]
+            ray = rays[frontier.at[entry] :][: at[job + 1] - at[job]]
+            if largest := np.abs(ray).max(initial=0.0):
+                cut[entry] = ray / largest + 0.0
+    return cut

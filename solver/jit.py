@@ -1,0 +1,57 @@
+"""How the search's kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+# Every file whose code or constants end up inside a kernel.
+SOURCES = (
+    "answers",
+    "certificate",
+    "corner",
+    "increments",
+    "jit",
+    "kernels",
+    "pack",
+    "progress",
+    "scaling",
+    "step24",
+    "tableau",
+    "tolerances",
+    "vectors",
+    "verify",
+)
+
+# Kernels allocate nothing, so they can do without numba's reference counts (`_nrt`), which
+# would otherwise cost more than the arithmetic of a small problem.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _digest() -> str:
+    files = (Path(__file__).with_name(f"{name}.py") for name in SOURCES)
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+DIGEST = _digest()
+
+
+def inner(function: _F) -> _F:
+    """A function that only kernels call."""
+    return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def kernel(function: _F) -> _F:
+    """A function that Python calls. Its machine code is cached until any of SOURCES changes."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:  # no folder can be written, so each process compiles for itself
+        return cast(_F, dispatcher)
+    # numba stamps the cache with this function's own file only, and would miss a changed callee.
+    dispatcher._cache._cache_file._source_stamp = DIGEST
+    return cast(_F, dispatcher)

@@ -1,0 +1,22 @@
+"""The workers' three steps in a plain loop, for solving without a server."""
+
+from facetlp.solver.answers import Answers
+from facetlp.solver.options import Options, StopCheck, never
+from facetlp.solver.pack import Pack
+from facetlp.solver.progress import Found, Start
+from facetlp.solver.searchlog import SearchLog
+from facetlp.solver.steps import prepare, reduce, search
+
+
+def solve_pack(
+    pack: Pack, options: Options, start: Start | None = None, stop: StopCheck = never
+) -> tuple[Answers, SearchLog]:
+    progress = prepare(pack, options, stop, start)
+    while progress.width:
+        found: list[Found | None] = [None] * progress.width
+        for slot in range(progress.width):
+            found[slot] = latest = search(pack, progress, slot, options, stop, "local")
+            if latest.settles:
+                break
+        progress = reduce(pack, progress, found, options, stop)
+    return progress.answers, progress.log

@@ -1,0 +1,153 @@
+"""The three steps that every job goes through, here or on the workers: prepare, search, reduce.
+
+Steps never change their arguments, so any of them can be run again.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from types import ModuleType
+
+import numpy as np
+
+from facetlp.solver import dense, sparse
+from facetlp.solver.answers import Answers
+from facetlp.solver.arrays import Floats
+from facetlp.solver.options import Options, StopCheck, Stopped, never
+from facetlp.solver.pack import Pack, pack_problems
+from facetlp.solver.problem import Problem
+from facetlp.solver.progress import (
+    BASIC,
+    NO_PICK,
+    OPTIMAL,
+    RELEASED,
+    Faces,
+    Found,
+    Frontier,
+    Progress,
+    Start,
+)
+from facetlp.solver.rounds import Round, search_faces
+from facetlp.solver.scaling import scaled
+from facetlp.solver.searchlog import SearchLog
+
+__all__ = ["Found", "Progress", "Start", "prepare", "reduce", "search", "solved_start", "warm_up"]
+
+# Under this many cells a search costs far less than the message that asks for it.
+TINY_CELLS = 2_000
+
+
+def prepare(
+    pack: Pack, options: Options, stop: StopCheck = never, start: Start | None = None
+) -> Progress:
+    """Find each job's corner M*, answer those that it settles, and rank the others' hyperplanes."""
+    if options.method == "published":
+        return _published().prepare(pack, options, stop)
+    frontier, log, faces, rays = _corners(pack, start, stop)
+    step = Round(pack, Answers.blank(pack.col_at, pack.row_at), log, frontier, options, stop)
+    step.take(faces, rays, np.full(pack.size, NO_PICK, np.int32))
+    frontier.spent[:] = faces.spent
+    return step.close(0)
+
+
+def search(
+    pack: Pack,
+    progress: Progress,
+    slot: int,
+    options: Options,
+    stop: StopCheck = never,
+    worker: str = "",
+) -> Found:
+    """Search this slot's hyperplane of every job that has one."""
+    if options.method == "published":
+        return _published().search(pack, progress, slot, options, stop, worker)
+    assert progress.frontier is not None and progress.picks is not None
+    faces, rays = search_faces(pack, progress.frontier, progress.picks[slot], options, stop)
+    goes_higher = (progress.picks[slot + 1 :] != NO_PICK).any(axis=0)
+    needs_higher = goes_higher & ((faces.outcome < OPTIMAL) | (options.hyperplanes == "all"))
+    return Found(not needs_higher.any(), faces=faces, rays=rays, worker=worker)
+
+
+def reduce(
+    pack: Pack,
+    progress: Progress,
+    found: Sequence[Found | None],
+    options: Options,
+    stop: StopCheck = never,
+) -> Progress:
+    """Step 24: take the maximum over the round's searches, and check what they have settled."""
+    if options.method == "published":
+        return _published().reduce(pack, progress, found, options, stop)
+    assert progress.frontier is not None and progress.picks is not None
+    if stop():
+        raise Stopped
+    step = Round(
+        pack, _copy(progress.answers), progress.log, progress.frontier.copy(), options, stop
+    )
+    for slot, picks in zip(found, progress.picks, strict=True):
+        step.take_slot(slot, picks)
+    return step.close(progress.round + 1)
+
+
+def solved_start(problem: Problem, stop: StopCheck = never) -> Start | None:
+    """The optimal basis of a sweep's base model, or None if it has none."""
+    pack = pack_problems([problem])
+    frontier, _, corner, _ = _corners(pack, None, stop)
+    if corner.outcome[0] > OPTIMAL:
+        return None
+    faces, _ = search_faces(pack, frontier, np.full(1, RELEASED, np.int32), Options(), stop)
+    is_basis = np.count_nonzero(faces.places == BASIC) == problem.shape[0]
+    return Start(faces.places) if faces.outcome[0] == OPTIMAL and is_basis else None
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache."""
+    one = np.ones(1)
+    problem = Problem(
+        one, -one, one, 0 * one, one, np.arange(2, dtype=np.int32), np.zeros(1, np.int32), one
+    )
+    pack, options = pack_problems([problem]), Options()
+    # Skipping the search makes the reducer release the pin, which calls on all the other kernels.
+    reduce(pack, prepare(pack, options), [None], options)
+    scaled(problem)
+
+
+def _corners(
+    pack: Pack, start: Start | None, stop: StopCheck
+) -> tuple[Frontier, SearchLog, Faces, dict[int, Floats]]:
+    frontier, log = Frontier.blank(pack.col_at + pack.row_at), _blank_log(pack)
+    cells = (pack.col_at[1:] - pack.col_at[:-1]) * (pack.row_at[1:] - pack.row_at[:-1])
+    frontier.dense[:], frontier.narrow[:] = dense.suits(pack), cells < TINY_CELLS
+    places = np.zeros(0, np.int8) if start is None else start.places
+    faces, rays = dense.prepare(pack, frontier, log, places, stop)
+    for job in (~frontier.dense).nonzero()[0].tolist():
+        if stop():
+            raise Stopped
+        sparse.prepare(pack.problem(job), job, frontier, faces, log, places)
+    return frontier, log, faces, rays
+
+
+def _blank_log(pack: Pack) -> SearchLog:
+    none = np.zeros(0, np.int32)
+    return SearchLog(
+        col_at=pack.col_at,
+        corner=np.full(len(pack.c), np.nan),
+        corner_objective=np.full(pack.size, np.nan),
+        job=none,
+        k=none,
+        pinned=none,
+        upper=np.zeros(0, np.bool_),
+        status=np.zeros(0, np.int8),
+        objective=np.zeros(0),
+        iterations=none,
+        worker=none,
+    )
+
+
+def _copy(answers: Answers) -> Answers:
+    return replace(answers, **{name: value.copy() for name, value in vars(answers).items()})
+
+
+def _published() -> ModuleType:
+    from facetlp.solver import published_steps
+
+    return published_steps

@@ -1,0 +1,285 @@
+"""The condensed tableau: the paper's form (4), x_k = b_k·y, with each row's activity a variable.
+
+The y are the nonbasic variables, one a column; the x_k are the basic ones, one a row. A y whose
+cost pushes it toward a bound that it lacks sits at a + b·M, for an M larger than any number. The
+multiple of M is carried beside every value as its "far" part, so no artificial number ever exists.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from facetlp.solver import tolerances
+from facetlp.solver.arrays import Codes
+from facetlp.solver.jit import inner
+from facetlp.solver.pack import Pack
+from facetlp.solver.progress import BASIC, FREE, LOWER, UPPER
+from facetlp.solver.scaling import two_to, typical
+from facetlp.solver.vectors import LANES, add_multiple, dot
+
+Tableau: TypeAlias = Any  # one record of the dtype below
+
+MOST_CELLS = 400_000
+MOST_VARIABLES = 8_200  # rows included; not a power of two, so the arrays spread over the cache
+_ROOM = MOST_CELLS + LANES * MOST_VARIABLES  # with the rows' padding
+
+
+def _arrays(kind: type, *names: str) -> list[tuple[str, type, tuple[int]]]:
+    return [(name, kind, (MOST_VARIABLES,)) for name in names]
+
+
+# One record, so that a function takes the whole workspace as a single pointer.
+_TABLEAU = np.dtype(
+    [
+        ("cells", np.float64, (_ROOM,)),
+        ("kept_cells", np.float64, (_ROOM,)),
+        # By variable, scaled, with L to be maximised.
+        *_arrays(np.float64, "unit", "lower", "upper", "cost", "true_cost"),
+        # By column. `move` is the way that y can leave its bound: 1, -1, or 0 if it is fixed.
+        *_arrays(np.float64, "reduced", "value", "far", "move"),
+        # By row. `norm` is ‖b_k‖².
+        *_arrays(np.float64, "level", "far_level", "low", "high", "norm", "kept_norm"),
+        # The candidates of a ratio test, and the nonzeros of a pivot's column.
+        *_arrays(np.float64, "ratio", "alpha", "entry"),
+        *_arrays(np.uint32, "candidate", "entry_row"),
+        *_arrays(np.uint32, "basic", "nonbasic", "kept_basic", "kept_nonbasic"),
+        *_arrays(np.int8, "place", "kept_place"),
+        *[(name, np.float64) for name in ("primal_tolerance", "dual_tolerance", "typical_cost")],
+        *[(name, np.int64) for name in ("m", "n", "width", "kept_job", "pivots", "work")],
+        *[(name, np.int64) for name in ("far_count", "has_free", "perturbed", "idle", "proof_row")],
+    ]
+)
+
+
+def workspace() -> Any:
+    """Room for the largest tableau. Memory that a small one never touches costs nothing."""
+    memory = np.empty(_TABLEAU.itemsize + 64, np.uint8)
+    space = np.ndarray(1, _TABLEAU, memory, offset=-memory.ctypes.data % 64)
+    space["kept_job"] = -1
+    return space
+
+
+@inner
+def same_matrix(pack: Pack, job: int, other: int) -> bool:
+    return (
+        0 <= other < len(pack.c0)
+        and pack.values_at[job] == pack.values_at[other]
+        and pack.indices_at[job] == pack.indices_at[other]
+        and pack.indptr_at[job] == pack.indptr_at[other]
+        and pack.col_at[job + 1] - pack.col_at[job] == pack.col_at[other + 1] - pack.col_at[other]
+        and pack.row_at[job + 1] - pack.row_at[job] == pack.row_at[other + 1] - pack.row_at[other]
+    )
+
+
+@inner
+def load(t: Tableau, pack: Pack, job: int, exponents: Codes, places: Codes) -> None:
+    """Take a job's scaled costs and bounds, and the basis that `build` is to form."""
+    cols, rows = pack.col_at[job], pack.row_at[job]
+    n, m = pack.col_at[job + 1] - cols, pack.row_at[job + 1] - rows
+    t.m, t.n, t.width = m, n, (n + LANES - 1) // LANES * LANES
+    t.pivots = t.perturbed = t.idle = 0
+    t.work = 40 * (m + n)
+    sense = 1.0 if pack.maximize[job] else -1.0
+    for v in range(n + m):
+        t.unit[v], t.place[v] = two_to(exponents[v]), places[v]
+    for j in range(n):
+        shrink, at = two_to(-exponents[j]), np.uint64(cols + j)
+        t.cost[j] = sense * pack.c[at] * t.unit[j]
+        t.lower[j], t.upper[j] = pack.lower[at] * shrink, pack.upper[at] * shrink
+    for i in range(m):
+        shrink, at = two_to(-exponents[n + i]), np.uint64(rows + i)
+        t.cost[n + i] = 0.0
+        t.lower[n + i], t.upper[n + i] = pack.row_lower[at] * shrink, pack.row_upper[at] * shrink
+    bound = min(typical(t.lower[:n], t.upper[:n]), typical(t.lower[n : n + m], t.upper[n : n + m]))
+    cost = typical(t.cost[:n], t.cost[:n])
+    t.typical_cost = cost if cost < np.inf else 1.0
+    t.primal_tolerance = tolerances.PRIMAL * (bound if bound < np.inf else 1.0)
+    t.dual_tolerance = tolerances.DUAL * t.typical_cost
+
+
+@inner
+def build(t: Tableau, pack: Pack, job: int) -> None:
+    """Form the tableau of the basis in `place`.
+
+    Its bits depend on the matrix and the basis alone, so jobs that share both can share it.
+    """
+    if same_matrix(pack, job, t.kept_job) and _has_kept_basis(t):
+        _copy_kept(t)
+    else:
+        _fill(t, pack, job)
+        _pivot_to_basis(t)
+        if same_matrix(pack, job, job + 1):
+            _keep(t, job)
+    for i in range(t.m):
+        v = t.basic[i]
+        t.place[v], t.low[i], t.high[i] = BASIC, t.lower[v], t.upper[v]
+    t.work += 4 * t.m * t.width
+
+
+@inner
+def _fill(t: Tableau, pack: Pack, job: int) -> None:
+    m, n, width = t.m, t.n, t.width
+    indptr = pack.indptr[pack.indptr_at[job] :]
+    indices, values = pack.indices[pack.indices_at[job] :], pack.values[pack.values_at[job] :]
+    for p in range(m * width):
+        t.cells[p] = 0.0
+    for i in range(m):
+        shrink, at = 1.0 / t.unit[n + i], np.uint64(i * width)
+        for q in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+            column = np.uint32(indices[q])
+            t.cells[at + column] = values[q] * t.unit[column] * shrink
+    for i in range(m):
+        t.basic[i] = n + i
+        t.norm[i] = dot(t.cells, i * width, t.cells, i * width, width)
+    for j in range(n):
+        t.nonbasic[j] = j
+
+
+@inner
+def _pivot_to_basis(t: Tableau) -> None:
+    """Gauss-Jordan with partial pivoting. Where the basis is singular, a row stays basic."""
+    waiting = 0
+    for j in range(t.n):
+        t.candidate[waiting] = j
+        waiting += t.place[j] == BASIC
+    for i in range(t.m):
+        if t.place[t.n + i] == BASIC:
+            continue
+        chosen, largest, at = -1, tolerances.SINGULAR, np.uint64(i * t.width)
+        for c in range(waiting):
+            size = abs(t.cells[at + t.candidate[c]])
+            if size > largest:
+                chosen, largest = c, size
+        if chosen >= 0:
+            exchange(t, i, np.int64(t.candidate[chosen]))
+            waiting -= 1
+            t.candidate[chosen] = t.candidate[waiting]
+
+
+@inner
+def _has_kept_basis(t: Tableau) -> bool:
+    same = True
+    for v in range(t.n + t.m):
+        same &= (t.place[v] == BASIC) == (t.kept_place[v] == BASIC)
+    return same
+
+
+@inner
+def _keep(t: Tableau, job: int) -> None:
+    t.kept_job = job
+    for p in range(t.m * t.width):
+        t.kept_cells[p] = t.cells[p]
+    for i in range(t.m):
+        t.kept_basic[i], t.kept_norm[i] = t.basic[i], t.norm[i]
+    for j in range(t.n):
+        t.kept_nonbasic[j] = t.nonbasic[j]
+    for v in range(t.n + t.m):
+        t.kept_place[v] = t.place[v]
+
+
+@inner
+def _copy_kept(t: Tableau) -> None:
+    for p in range(t.m * t.width):
+        t.cells[p] = t.kept_cells[p]
+    for i in range(t.m):
+        t.basic[i], t.norm[i] = t.kept_basic[i], t.kept_norm[i]
+    for j in range(t.n):
+        t.nonbasic[j] = t.kept_nonbasic[j]
+
+
+@inner
+def exchange(t: Tableau, row: int, column: int) -> int:
+    """Swap a basic and a nonbasic variable. Leaves the column's old nonzeros in `entry`, counted."""
+    width = t.width
+    at = row * width
+    inverse = 1.0 / t.cells[at + column]
+    t.cells[at + column] = 0.0
+    count = 0
+    for i in range(t.m):
+        p = np.uint64(i * width + column)
+        t.entry[np.uint64(count)], t.entry_row[np.uint64(count)] = t.cells[p], i
+        count += abs(t.cells[p]) > tolerances.DUST
+        t.cells[p] = 0.0
+    t.cells[at + column] = -1.0
+    for p in range(np.uint64(at), np.uint64(at + width)):
+        t.cells[p] *= -inverse
+    for e in range(count):
+        other = t.entry_row[e]
+        t.norm[other] = add_multiple(t.cells, other * width, t.cells, at, t.entry[e], width)
+    t.norm[row] = dot(t.cells, at, t.cells, at, width)
+    t.basic[row], t.nonbasic[column] = t.nonbasic[column], t.basic[row]
+    return count
+
+
+@inner
+def put(t: Tableau, column: int, side: int) -> None:
+    """Put a nonbasic variable at a bound. One that it lacks is M away from the other, or from 0."""
+    v = t.nonbasic[column]
+    low, high = t.lower[v], t.upper[v]
+    near, other, outward = (high, low, 1.0) if side == UPPER else (low, high, -1.0)
+    t.place[v] = side
+    t.move[column] = 0.0 if low == high or side == FREE else -outward
+    if abs(near) < np.inf:
+        t.value[column], t.far[column] = near, 0.0
+    else:
+        t.value[column] = other if abs(other) < np.inf else 0.0
+        t.far[column] = 0.0 if side == FREE else outward
+
+
+@inner
+def go_to_corner(t: Tableau) -> None:
+    """Formulas (5) to (7): put each y at the bound that its reduced cost favours.
+
+    All is computed afresh from the tableau, so this also clears the drift of many updates.
+    """
+    n, width = t.n, t.width
+    for j in range(n):
+        t.reduced[j] = t.cost[t.nonbasic[j]]
+    for j in range(n, width):
+        t.reduced[j] = t.value[j] = t.far[j] = t.move[j] = 0.0
+    for i in range(t.m):
+        if t.cost[t.basic[i]] != 0.0:
+            add_multiple(t.reduced, 0, t.cells, i * width, t.cost[t.basic[i]], width)
+    t.far_count = t.has_free = 0
+    for j in range(n):
+        side = _favoured_side(t, j)
+        put(t, j, side)
+        t.far_count += t.far[j] != 0.0
+        t.has_free |= side == FREE
+    compute_levels(t)
+
+
+@inner
+def _favoured_side(t: Tableau, column: int) -> int:
+    if abs(t.reduced[column]) > t.dual_tolerance:
+        return UPPER if t.reduced[column] > 0.0 else LOWER
+    v = t.nonbasic[column]
+    if t.upper[v] < np.inf and (t.place[v] == UPPER or t.lower[v] == -np.inf):
+        return UPPER
+    return LOWER if t.lower[v] > -np.inf else FREE
+
+
+@inner
+def compute_levels(t: Tableau) -> None:
+    width = t.width
+    for i in range(t.m):
+        t.level[i] = dot(t.cells, i * width, t.value, 0, width)
+        t.far_level[i] = dot(t.cells, i * width, t.far, 0, width) if t.far_count else 0.0
+    t.work += 2 * t.m * width
+
+
+@inner
+def violation(t: Tableau, row: int) -> tuple[float, float]:
+    """How far x_k is above its upper bound (positive) or below its lower: a and b of a + b·M."""
+    i = np.uint64(row)
+    level, far = t.level[i], t.far_level[i]
+    if abs(far) > tolerances.PIVOT:
+        bound = t.high[i] if far > 0.0 else t.low[i]
+        return (level - bound, far) if abs(bound) < np.inf else (0.0, 0.0)
+    excess = level - min(max(level, t.low[i]), t.high[i])
+    return (excess if abs(excess) > slack_allowed(t, level) else 0.0), 0.0
+
+
+@inner
+def slack_allowed(t: Tableau, level: float) -> float:
+    return t.primal_tolerance + tolerances.PRIMAL * abs(level)
