@@ -23,7 +23,7 @@ from facetlp.solver.reports import Conflict, Member
 MARGIN = 1e-12
 # and each variable cancels from Σ w·g to this share of its own terms.
 RESIDUAL = 1e-11
-# Weights below such a share of the largest are left out, if the rest are still a proof.
+# Weights below such a share of the largest are left out, if the rest still cancel.
 NOISE_LEVELS = (1e-9, 1e-11, 1e-13, 1e-15, 1e-17, 1e-20, 0.0)
 # A ray's rows are quick to search, but the whole problem often holds a smaller conflict.
 # Up to this many nonzeros, both are searched.
@@ -125,11 +125,19 @@ def _irreducible(limits: Limits, stop: StopCheck) -> Limits | None:
     if not (limits.h > 0).any():
         return None
     for weights in _vertices(limits, stop):
-        for share in NOISE_LEVELS:
-            used = weights > share * weights.max(initial=0)
-            if _proves(limits.only(used), weights[used]):
-                return limits.only(used)
+        used = _support(limits, weights)
+        if limits.h[used] @ weights[used] > MARGIN * (abs(limits.h[used]) @ weights[used]):
+            return limits.only(used)
     return None
+
+
+def _support(limits: Limits, weights: Floats) -> Flags:
+    """The fewest of the largest weights under which every variable cancels, or else none."""
+    for share in NOISE_LEVELS:
+        kept = np.where(weights > share * weights.max(), weights, 0)
+        if (abs(limits.g.T @ kept) <= RESIDUAL * (abs(limits.g).T @ kept)).all():
+            return kept > 0
+    return np.zeros(len(weights), np.bool_)
 
 
 def _vertices(limits: Limits, stop: StopCheck) -> Iterator[Floats]:
@@ -168,8 +176,3 @@ def _basic_solution(equations: Any, sides: Floats, basic: Flags) -> Floats | Non
     weights = np.zeros(count)
     weights[columns] = solution
     return weights
-
-
-def _proves(limits: Limits, weights: Floats) -> bool:
-    cancels = abs(limits.g.T @ weights) <= RESIDUAL * (abs(limits.g).T @ weights)
-    return bool(cancels.all() and limits.h @ weights > MARGIN * (abs(limits.h) @ weights))
