@@ -138,6 +138,7 @@ class Progress:
     log: SearchLog
     width: int  # searches in the next round
     round: int = 0  # rounds finished
+    spent: Floats | None = None  # `published` only: each job's seconds so far
     frontier: Frontier | None = None  # `exact` only, as is the next
     picks: Indices | None = None  # [slot, entry of the frontier]: the variable to pin
 
@@ -147,7 +148,8 @@ class Found:
     """What one slot of a round found, for every job of the pack that needed it."""
 
     settles: bool  # no job needs a higher slot of this round
-    log: SearchLog | None = None  # `published` only; the rest is for `exact`
+    log: SearchLog | None = None  # `published` only, as is the next; the rest is for `exact`
+    spent: Floats | None = None
     faces: Faces | None = None
     rays: dict[int, Floats] = field(default_factory=dict)  # by entry of the frontier
     worker: str = ""
