@@ -136,7 +136,8 @@ class Round:
         if not len(picks):
             return Progress(self.answers, self.log, 0, number)
         picks = np.ascontiguousarray(picks[:, going_on])
-        return Progress(self.answers, self.log, len(picks), number, frontier.only(going_on), picks)
+        frontier = frontier.only(going_on)
+        return Progress(self.answers, self.log, len(picks), number, frontier=frontier, picks=picks)
 
     def _pending(self) -> Flags:
         return self.answers.status[self.frontier.job] == int(Status.PENDING)
