@@ -1,1 +1,1 @@
-"""Messages to the workers, through Celery."""
+"""Getting steps to the workers through Celery, and again when they are lost."""

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from facetlp.solver.answers import Answers, Status
-from facetlp.solver.arrays import Indices
+from facetlp.solver.arrays import Codes, Floats, Indices
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Layout:
 
 @dataclass
 class Labels:
-    """The words that go with a run of jobs. The dicts by number are keyed by position in the run."""
+    """The words that go with a run of jobs. Numbered keys are positions in the run."""
 
     names: list[str]
     layout_of: Indices  # each job's position in `layouts`
@@ -64,3 +64,22 @@ class Results:
 
 def job_id(batch_id: str, index: int) -> str:
     return f"{batch_id}-{index}"
+
+
+@dataclass
+class Summary:
+    """The little of a run that a table of jobs needs, so that a million are quick to list."""
+
+    status: Codes
+    objective: Floats
+    faults: dict[int, tuple[str, str]]  # (place, cause) of each invalid or failed job
+
+    @classmethod
+    def of(cls, run: Results) -> "Summary":
+        answers = run.answers
+        faulty = (answers.status == Status.INVALID) | (answers.status == Status.FAILED)
+        faults = {
+            job: run.labels.errors.get(job) or ("", answers.messages.get(job, ""))
+            for job in np.flatnonzero(faulty).tolist()
+        }
+        return cls(answers.status, answers.objective, faults)

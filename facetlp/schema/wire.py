@@ -168,3 +168,22 @@ class ErrorBody(Struct, omit_defaults=True):
     line: int | None = None
     sheet: str | None = None
     cell: str | None = None
+
+
+class Worker(Struct):
+    """A live worker process. `busy_share` is the part of the last few seconds that it worked."""
+
+    name: str
+    busy: bool
+    busy_share: float
+
+
+class Overview(Struct):
+    """The whole service's load. The rate is over the last minute's work."""
+
+    workers: list[Worker]
+    backlog_jobs: int
+    backlog_packs: int
+    open_batches: int
+    oldest_open_seconds: float
+    jobs_per_second: float

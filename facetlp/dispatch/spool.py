@@ -1,0 +1,125 @@
+"""The embedded broker: a Kombu transport over a folder, for machines without Redis.
+
+Kombu's own filesystem transport reads half-written files, and polls. Here a message is written
+aside and renamed in, and a named pipe rings for the workers, so Celery can run its event loop.
+Nothing is made durable or redelivered: the database knows what is owed, and the sweeper resends it.
+"""
+
+import contextlib
+import os
+import time
+import uuid
+from pathlib import Path
+from queue import Empty
+from typing import Any
+
+from kombu.transport import virtual
+from kombu.utils.json import dumps, loads
+
+
+class Spool:
+    """Files named by priority and then by time, so that the least name is the next message."""
+
+    def __init__(self, folder: Path) -> None:
+        self._drafts = folder / "drafts"
+        self._messages = folder / "messages"
+        self._drafts.mkdir(parents=True, exist_ok=True)
+        self._messages.mkdir(exist_ok=True)
+        with contextlib.suppress(FileExistsError):
+            os.mkfifo(folder / "bell")
+        # Held open both ways, the pipe neither blocks a writer nor gives a reader end-of-file.
+        self.bell = os.open(folder / "bell", os.O_RDWR | os.O_NONBLOCK)
+
+    def put(self, text: str, priority: int) -> None:
+        draft = self._drafts / f"{priority}-{time.time_ns():020}-{uuid.uuid4().hex}"
+        try:
+            draft.write_text(text)
+            draft.rename(self._messages / draft.name)
+        except OSError:
+            draft.unlink(missing_ok=True)
+            raise
+        self.ring()
+
+    def take(self) -> str | None:
+        with contextlib.suppress(BlockingIOError):
+            os.read(self.bell, 65536)
+        waiting = self.waiting()
+        while waiting:
+            try:
+                text = waiting[0].read_text()
+                waiting[0].unlink()  # of all who read it, only one can remove it
+            except FileNotFoundError:
+                text = ""
+            del waiting[0]
+            if text:  # a power cut can leave a file empty
+                if waiting:
+                    self.ring()
+                return text
+        return None
+
+    def waiting(self) -> list[Path]:
+        return sorted(self._messages.iterdir(), key=lambda path: path.name)
+
+    def ring(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            os.write(self.bell, b".")
+
+    def close(self) -> None:
+        os.close(self.bell)
+
+
+class Channel(virtual.Channel):
+    """One queue only, whatever it is called."""
+
+    def _put(self, queue: str, message: dict[str, Any], **_: object) -> None:
+        self.connection.spool.put(dumps(message), self._get_message_priority(message))
+
+    def _get(self, queue: str, timeout: float | None = None) -> Any:
+        text = self.connection.spool.take()
+        if text is None:
+            raise Empty
+        return loads(text)
+
+    def _size(self, queue: str) -> int:
+        return len(self.connection.spool.waiting())
+
+
+class Transport(virtual.Transport):
+    Channel = Channel
+    driver_type = driver_name = "spool"
+    implements = virtual.Transport.implements.extend(asynchronous=True)
+    connection_errors = (*virtual.Transport.connection_errors, OSError)
+
+    def establish_connection(self) -> Any:
+        self.spool = Spool(Path(self.client.transport_options["folder"]))
+        return super().establish_connection()
+
+    def close_connection(self, connection: Any) -> None:
+        super().close_connection(connection)
+        if spool := self.__dict__.pop("spool", None):
+            spool.close()
+
+    def register_with_event_loop(self, connection: Any, loop: Any) -> None:
+        spool = self.spool
+
+        def hungry() -> list[Channel]:
+            return [one for one in self.channels if one._consumers and one.qos.can_consume()]
+
+        def deliver() -> None:
+            for channel in hungry():
+                channel.drain_events(callback=self._deliver)
+
+        def listen_if_hungry() -> None:
+            # A busy worker must leave the ring for an idle one to hear.
+            if not hungry():
+                loop.remove_reader(spool.bell)
+            elif spool.bell not in loop.readers:
+                loop.add_reader(spool.bell, deliver)
+
+        def ring_again() -> None:
+            # A ring is lost if the worker that heard it dies, or if nobody had the pipe open.
+            if self.channels and spool.waiting():
+                spool.ring()
+
+        loop.on_tick.add(listen_if_hungry)
+        loop.call_repeatedly(0.5, ring_again)

@@ -1,0 +1,61 @@
+"""Sensitivity reports and conflicts: asked for by the web process, made by a worker, then kept."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, select
+
+from facetlp.store import leases, packs
+from facetlp.store.database import Database
+from facetlp.store.leases import Lease
+from facetlp.store.messages import AnalysisKind, Message, add_steps
+from facetlp.store.packs import PackRow
+from facetlp.store.results import Gone
+from facetlp.store.tables import analyses
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """With neither an error nor a report, a worker is still to compute it."""
+
+    error: str | None = None
+    report: bytes | None = None
+
+    @property
+    def ready(self) -> bool:
+        return self.error is not None or self.report is not None
+
+
+def find(database: Database, pack: PackRow, job: int, kind: AnalysisKind) -> Analysis | None:
+    with database.read() as connection:
+        return _find(connection, pack.id, job, kind)
+
+
+def request(database: Database, pack: PackRow, job: int, kind: AnalysisKind) -> list[Message]:
+    """Have a worker compute it, unless that has been asked already."""
+    with database.write(durable=False) as connection:
+        locked = packs.lock(connection, pack.id)
+        if locked is None or locked.state != "done":
+            raise Gone
+        if _find(connection, pack.id, job, kind) is not None:
+            return []
+        connection.execute(analyses.insert(), {"pack_id": pack.id, "job": job, "kind": kind})
+        return add_steps(connection, pack.id, kind, True, [job])
+
+
+def finish(database: Database, lease: Lease, analysis: Analysis) -> list[Message]:
+    with leases.completing(database, lease, durable=False) as connection:
+        save(connection, lease.pack.id, lease.slot, lease.kind, analysis)
+    return []
+
+
+def save(connection: Connection, pack_id: int, job: int, kind: str, analysis: Analysis) -> None:
+    this = analyses.update().filter_by(pack_id=pack_id, job=job, kind=kind)
+    connection.execute(this.values(error=analysis.error, report=analysis.report))
+
+
+def _find(connection: Connection, pack_id: int, job: int, kind: str) -> Analysis | None:
+    query = select(analyses.c.error, analyses.c.report).filter_by(
+        pack_id=pack_id, job=job, kind=kind
+    )
+    row = connection.execute(query).first()
+    return row and Analysis(*row)

@@ -1,0 +1,254 @@
+"""Batches: storing one as it is uploaded, accepting it, and looking it up."""
+
+import secrets
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, cast
+
+from sqlalchemy import Connection, Row, and_, bindparam, case, exc, exists, func, or_, select
+
+from facetlp.errors import FacetLPError
+from facetlp.schema.stored import Chunk
+from facetlp.schema.wire import Batch, Priority, State
+from facetlp.solver.options import Options
+from facetlp.store import backlog, blobs
+from facetlp.store.clock import NOW
+from facetlp.store.database import Database
+from facetlp.store.messages import Message
+from facetlp.store.tables import COUNTED, batches, count_column, inputs, packs, steps, sweeps
+
+PRIORITIES: tuple[Priority, ...] = ("low", "normal", "high")
+
+
+class UploadLost(FacetLPError):
+    """The upload was silent for so long that the sweeper removed it."""
+
+
+class AlreadyAccepted(FacetLPError):
+    """Another request with the same idempotency key got there first."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """Who wants a batch solved, and how."""
+
+    name: str
+    owner: int
+    options: Options
+    priority: Priority = "normal"
+    idempotency_key: str | None = None
+
+    @property
+    def express(self) -> bool:
+        """Lone jobs overtake batches, unless they ask not to."""
+        return self.options.lone and self.priority != "low"
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An accepted batch: what the API shows, and what it does not."""
+
+    batch: Batch
+    owner: int
+    lone: bool
+
+
+_ACCEPTED = or_(batches.c.phase == "open", batches.c.phase == "ended")
+_STARTED = exists().where(
+    packs.c.state == "active",
+    packs.c.batch_id == batches.c.id,
+    steps.c.pack_id == packs.c.id,
+    or_(steps.c.token.is_not(None), steps.c.kind != "prepare"),
+)
+_SHOWN = select(batches, _STARTED.label("started")).where(_ACCEPTED)
+_BY_ID = _SHOWN.where(batches.c.id == bindparam("batch_id"))
+_BY_IDEMPOTENCY_KEY = select(batches.c.id).where(
+    _ACCEPTED,
+    batches.c.idempotency_key == bindparam("key"),
+    batches.c.owner == bindparam("owner"),
+    batches.c.lone == bindparam("lone"),
+)
+_PROGRESS = select(batches.c.id, batches.c.finished).where(
+    _ACCEPTED, batches.c.id.in_(bindparam("ids", expanding=True))
+)
+_UNFINISHED_JOBS = select(func.coalesce(func.sum(batches.c.total - batches.c.finished), 0)).where(
+    batches.c.phase == "open", batches.c.owner == bindparam("owner")
+)
+_CREATE = batches.insert().values(created_at=NOW, fed_at=NOW)
+_UPLOADING = and_(batches.c.id == bindparam("batch_id"), batches.c.phase == "uploading")
+_GROW = batches.update().where(_UPLOADING).values(total=bindparam("new_total"), fed_at=NOW)
+_ALL_FINISHED = batches.c.finished == batches.c.total
+_ACCEPT = (
+    batches.update()
+    .where(_UPLOADING)
+    .values(
+        phase=case((_ALL_FINISHED, "ended"), else_="open"),
+        finished_at=case((_ALL_FINISHED, NOW)),
+        idempotency_key=bindparam("key"),
+    )
+)
+_ADD_INPUT = inputs.insert()
+_ADD_PACK = packs.insert()
+
+
+def new_id() -> str:
+    return secrets.token_hex(8)
+
+
+def accept_whole(database: Database, batch_id: str, order: Order, chunk: Chunk) -> list[Message]:
+    """Store and accept a batch of one chunk, in one commit."""
+    try:
+        with database.write() as connection:
+            _create(connection, batch_id, order, "open", chunk.count, key=order.idempotency_key)
+            _add(connection, batch_id, order, 0, blobs.dump(chunk), chunk.count)
+            return backlog.admit(database, connection, order.express)
+    except exc.IntegrityError as error:
+        raise AlreadyAccepted from error
+
+
+def begin_upload(database: Database, batch_id: str, order: Order, sweep: object | None) -> None:
+    """Open a batch that workers may start on, but that nobody sees until it is accepted."""
+    with database.write(durable=False) as connection:
+        _create(connection, batch_id, order, "uploading", 0, sweep=sweep is not None)
+        if sweep is not None:
+            connection.execute(sweeps.insert(), {"batch_id": batch_id, "data": blobs.dump(sweep)})
+
+
+def add_chunk(
+    database: Database, batch_id: str, order: Order, first: int, chunk: Chunk
+) -> list[Message]:
+    data = blobs.dump(chunk)
+    with database.write(durable=False) as connection:
+        # The batch's row comes last, so that finishing packs do not wait for the blob.
+        try:
+            _add(connection, batch_id, order, first, data, chunk.count)
+        except exc.IntegrityError as error:
+            raise UploadLost from error
+        growth = {"batch_id": batch_id, "new_total": first + chunk.count}
+        if not connection.execute(_GROW, growth).rowcount:
+            raise UploadLost
+        return backlog.admit(database, connection, order.express)
+
+
+def keep_uploads_alive(database: Database, ids: Collection[str]) -> None:
+    with database.write(durable=False) as connection:
+        connection.execute(batches.update().where(batches.c.id.in_(ids)).values(fed_at=NOW))
+
+
+def accept(database: Database, batch_id: str, order: Order, total: int) -> None:
+    """The durable commit that makes an upload a batch, with all its earlier commits."""
+    try:
+        with database.write() as connection:
+            # A database that crashed in mid-upload may have forgotten some of the chunks.
+            stored = select(func.sum(packs.c.size)).where(packs.c.batch_id == batch_id)
+            values = {"batch_id": batch_id, "key": order.idempotency_key}
+            if (
+                connection.scalar(stored) != total
+                or not connection.execute(_ACCEPT, values).rowcount
+            ):
+                raise UploadLost
+    except exc.IntegrityError as error:
+        raise AlreadyAccepted from error
+
+
+def find(database: Database, batch_id: str) -> Stored | None:
+    with database.read() as connection:
+        row = connection.execute(_BY_ID, {"batch_id": batch_id}).first()
+    return row and _stored(row)
+
+
+def find_repeat(database: Database, order: Order) -> str | None:
+    """The batch that was accepted under this order's idempotency key."""
+    if order.idempotency_key is None:
+        return None
+    values = {"key": order.idempotency_key, "owner": order.owner, "lone": order.options.lone}
+    with database.read() as connection:
+        return connection.scalar(_BY_IDEMPOTENCY_KEY, values)
+
+
+def newest(
+    database: Database, owner: int | None, lone: bool | None, limit: int, offset: int = 0
+) -> tuple[list[Stored], int]:
+    """A page of batches and how many there are. None does not filter."""
+    conditions: list[Any] = [_ACCEPTED]
+    if owner is not None:
+        conditions.append(batches.c.owner == owner)
+    if lone is not None:
+        conditions.append(batches.c.lone == lone)
+    page = _SHOWN.where(*conditions).order_by(batches.c.created_at.desc(), batches.c.id)
+    with database.read() as connection:
+        rows = connection.execute(page.limit(limit).offset(offset)).all()
+        total = connection.execute(select(func.count()).where(*conditions)).scalar_one()
+    return [_stored(row) for row in rows], total
+
+
+def progress(database: Database, ids: Sequence[str]) -> dict[str, int]:
+    """How many jobs have finished in each of these batches that exists."""
+    with database.read() as connection:
+        rows = connection.execute(_PROGRESS, {"ids": ids})
+        return {row.id: row.finished for row in rows}
+
+
+def unfinished_jobs(database: Database, owner: int) -> int:
+    with database.read() as connection:
+        return int(connection.execute(_UNFINISHED_JOBS, {"owner": owner}).scalar_one())
+
+
+def _create(
+    connection: Connection,
+    batch_id: str,
+    order: Order,
+    phase: str,
+    total: int,
+    key: str | None = None,
+    sweep: bool = False,
+) -> None:
+    values = {
+        "id": batch_id,
+        "name": order.name,
+        "owner": order.owner,
+        "idempotency_key": key,
+        "lone": order.options.lone,
+        "sweep": sweep,
+        "method": order.options.method,
+        "hyperplanes": order.options.hyperplanes,
+        "time_limit": order.options.time_limit,
+        "priority": PRIORITIES.index(order.priority),
+        "express": order.express,
+        "phase": phase,
+        "total": total,
+    }
+    connection.execute(_CREATE, values)
+
+
+def _add(
+    connection: Connection, batch_id: str, order: Order, first: int, data: bytearray, size: int
+) -> None:
+    place = {"batch_id": batch_id, "first": first}
+    connection.execute(_ADD_INPUT, {**place, "data": data})
+    pack = {"size": size, "input_first": first, "express": order.express, "state": "waiting"}
+    connection.execute(_ADD_PACK, {**place, **pack})
+
+
+def _stored(row: Row) -> Stored:
+    if row.phase == "ended":
+        state = "cancelled" if row.cancelled else "done"
+    else:
+        state = "running" if row.finished or row.started else "queued"
+    counts = {status.name.lower(): getattr(row, count_column(status)) for status in COUNTED}
+    batch = Batch(
+        id=row.id,
+        name=row.name,
+        state=cast(State, state),
+        total=row.total,
+        finished=row.finished,
+        counts={status: count for status, count in counts.items() if count},
+        method=row.method,
+        hyperplanes=row.hyperplanes,
+        time_limit=row.time_limit,
+        priority=PRIORITIES[row.priority],
+        sweep=row.sweep,
+        created_at=row.created_at,
+        finished_at=row.finished_at,
+    )
+    return Stored(batch, row.owner, row.lone)

@@ -1,0 +1,174 @@
+"""A worker's hold on a step: claiming it, keeping it, and committing its outcome.
+
+Every commit is fenced: it goes through only while the step still carries the claim's token. So a
+message delivered twice, or a worker that wakes after its lease was given away, changes nothing.
+"""
+
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, and_, bindparam, select
+
+from facetlp.errors import FacetLPError
+from facetlp.schema.stored import Results
+from facetlp.solver.options import Options
+from facetlp.solver.searchlog import SearchLog
+from facetlp.store import backlog, packs, results
+from facetlp.store import tables as t
+from facetlp.store.clock import NOW
+from facetlp.store.database import Database
+from facetlp.store.messages import MESSAGE_COLUMNS, Message, StepKind, add_steps
+from facetlp.store.packs import PACK_COLUMNS, PackRow
+
+
+class LeaseLost(FacetLPError):
+    """The step was cancelled, skipped or given to another worker."""
+
+
+@dataclass(frozen=True)
+class Lease:
+    step_id: int
+    token: str
+    kind: StepKind
+    slot: int
+    pack: PackRow
+    options: Options
+    sweep: bool
+
+    @property
+    def fence(self) -> dict[str, object]:
+        return {"step_id": self.step_id, "held": self.token}
+
+
+_STEP = t.steps.c.id == bindparam("step_id")
+_HELD = and_(_STEP, t.steps.c.token == bindparam("held"))
+_UNTIL = NOW + bindparam("lease")
+_CLAIM = (
+    t.steps.update()
+    .where(_STEP, t.steps.c.token.is_(None))
+    .values(token=bindparam("held"), seat=bindparam("holder"), lease_until=_UNTIL)
+    .returning(t.steps.c.pack_id, t.steps.c.kind, t.steps.c.slot)
+)
+_CONTEXT = (
+    select(*PACK_COLUMNS, *t.batches.c["method", "hyperplanes", "time_limit", "lone", "sweep"])
+    .join(t.batches)
+    .where(t.packs.c.id == bindparam("pack_id"))
+)
+_IS_HELD = select(t.steps.c.id).where(_HELD)
+_RENEW = t.steps.update().where(_HELD).values(lease_until=_UNTIL)
+_COMPLETE = t.steps.delete().where(_HELD)
+_RELEASE = (
+    t.steps.update()
+    .where(_HELD)
+    .values(token=None, seat=None, lease_until=None, sent_at=NOW)
+    .returning(*MESSAGE_COLUMNS)
+)
+
+_ITS_STEPS = t.steps.c.pack_id == bindparam("pack_id")
+_SKIP_LATER = t.steps.delete().where(_ITS_STEPS, t.steps.c.slot > bindparam("after"))
+_ANY_LEFT = select(t.steps.c.id).where(_ITS_STEPS).limit(1)
+
+PARSED = "parsed"  # the one scratch entry that outlives a round
+_ITS_SCRATCH = t.scratch.c.pack_id == bindparam("pack_id")
+_SAVE = t.scratch.insert()
+_CLEAR_ROUND = t.scratch.delete().where(_ITS_SCRATCH, t.scratch.c.name != PARSED)
+_SAVED = select(t.scratch.c.data).where(_ITS_SCRATCH, t.scratch.c.name == bindparam("entry"))
+
+
+def claim(database: Database, step_id: int, seat: str) -> Lease | None:
+    """Take a step, unless it is already taken or no longer wanted."""
+    token = secrets.token_hex(8)
+    values = {"step_id": step_id, "held": token, "holder": seat, "lease": database.lease}
+    with database.write(durable=False) as connection:
+        step = connection.execute(_CLAIM, values).first()
+        if step is None:
+            return None
+        *pack, method, hyperplanes, time_limit, lone, sweep = connection.execute(
+            _CONTEXT, {"pack_id": step.pack_id}
+        ).one()
+    options = Options(method, hyperplanes, time_limit, lone)
+    return Lease(step_id, token, step.kind, step.slot, PackRow(*pack), options, sweep)
+
+
+def is_held(database: Database, lease: Lease) -> bool:
+    with database.read() as connection:
+        return connection.scalar(_IS_HELD, lease.fence) is not None
+
+
+def renew(database: Database, lease: Lease) -> None:
+    with database.write(durable=False) as connection:
+        connection.execute(_RENEW, {**lease.fence, "lease": database.lease})
+
+
+def hand_back(database: Database, lease: Lease) -> list[Message]:
+    with database.write(durable=False) as connection:
+        return release(connection, lease.step_id, lease.token)
+
+
+def release(connection: Connection, step_id: int, token: str) -> list[Message]:
+    rows = connection.execute(_RELEASE, {"step_id": step_id, "held": token})
+    return [Message(*row) for row in rows]
+
+
+def saved(database: Database, lease: Lease, name: str) -> bytes | None:
+    """What an earlier step of this pack saved."""
+    with database.read() as connection:
+        return connection.scalar(_SAVED, {"pack_id": lease.pack.id, "entry": name})
+
+
+def start_round(
+    database: Database, lease: Lease, width: int, entries: Mapping[str, bytearray]
+) -> list[Message]:
+    """Commit a prepare or a reduce that wants `width` more searches."""
+    with completing(database, lease, durable=False) as connection:
+        if lease.kind != "prepare":
+            connection.execute(_CLEAR_ROUND, {"pack_id": lease.pack.id})
+        _save(connection, lease, entries)
+        return add_steps(connection, lease.pack.id, "search", lease.pack.express, range(width))
+
+
+def end_search(
+    database: Database, lease: Lease, settles: bool, entries: Mapping[str, bytearray]
+) -> list[Message]:
+    """Commit a search. This is the barrier: the last one of its round calls the reducer."""
+    pack = {"pack_id": lease.pack.id}
+    with completing(database, lease, durable=False) as connection:
+        _save(connection, lease, entries)
+        if settles:
+            connection.execute(_SKIP_LATER, {**pack, "after": lease.slot})
+        if connection.scalar(_ANY_LEFT, pack) is not None:
+            return []
+        return add_steps(connection, lease.pack.id, "reduce", lease.pack.express)
+
+
+def finish(database: Database, lease: Lease, run: Results, log: SearchLog) -> list[Message]:
+    """Commit a pack's results, and let the next pack in."""
+    encoded = results.encode(run, log)
+    with completing(database, lease, durable=True) as connection:
+        results.save(connection, lease.pack, encoded)
+        return backlog.admit(database, connection, lease.pack.express)
+
+
+def start_over(database: Database, lease: Lease) -> list[Message]:
+    """Send a pack back to its prepare step, when what another release saved cannot be read."""
+    with completing(database, lease, durable=False) as connection:
+        packs.drop_work(connection, lease.pack.id)
+        return add_steps(connection, lease.pack.id, "prepare", lease.pack.express)
+
+
+@contextmanager
+def completing(database: Database, lease: Lease, durable: bool) -> Iterator[Connection]:
+    """The transaction that ends a step, behind the fence."""
+    with database.write(durable) as connection:
+        if not database.sqlite:  # whose one writer holds every lock already
+            packs.lock(connection, lease.pack.id)
+        if not connection.execute(_COMPLETE, lease.fence).rowcount:
+            raise LeaseLost
+        yield connection
+
+
+def _save(connection: Connection, lease: Lease, entries: Mapping[str, bytearray]) -> None:
+    for name, data in entries.items():
+        connection.execute(_SAVE, {"pack_id": lease.pack.id, "name": name, "data": data})

@@ -1,0 +1,125 @@
+"""Packs: finding them, and the ways in which one ends.
+
+A transaction that changes a pack or its steps locks the pack's row first and its batch's row last.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+from sqlalchemy import Connection, and_, bindparam, case, select
+
+from facetlp.solver.answers import Status
+from facetlp.store.clock import NOW
+from facetlp.store.database import Database
+from facetlp.store.tables import COUNTED, batches, count_column, packs, scratch, steps
+
+
+@dataclass(frozen=True)
+class PackRow:
+    id: int
+    batch_id: str
+    first: int
+    size: int
+    input_first: int
+    express: bool
+    state: Literal["waiting", "active", "done", "cancelled"]
+
+    @property
+    def ended(self) -> bool:
+        return self.state in ("done", "cancelled")
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """Where its jobs start and stop within its input."""
+        start = self.first - self.input_first
+        return start, start + self.size
+
+
+PACK_COLUMNS = [packs.c[name] for name in PackRow.__dataclass_fields__]
+
+_OF_BATCH = select(*PACK_COLUMNS).where(packs.c.batch_id == bindparam("batch_id"))
+_IN_ORDER = _OF_BATCH.order_by(packs.c.first)
+_HOLDING = (
+    _OF_BATCH.where(packs.c.first <= bindparam("index")).order_by(packs.c.first.desc()).limit(1)
+)
+_THIS = packs.c.id == bindparam("pack_id")
+_LOCK = select(*PACK_COLUMNS).where(_THIS).with_for_update(key_share=True)
+_END = packs.update().where(_THIS).values(state=bindparam("new_state"), finished_at=NOW)
+_DROP_STEPS = steps.delete().where(steps.c.pack_id == bindparam("pack_id"))
+_DROP_SCRATCH = scratch.delete().where(scratch.c.pack_id == bindparam("pack_id"))
+
+_FINISHED = batches.c.finished + bindparam("jobs")
+_IS_LAST = and_(batches.c.phase == "open", batches.c.total == _FINISHED)
+_COUNT = (
+    batches.update()
+    .where(batches.c.id == bindparam("batch_id"))
+    .values(
+        finished=_FINISHED,
+        phase=case((_IS_LAST, "ended"), else_=batches.c.phase),
+        finished_at=case((_IS_LAST, NOW), else_=batches.c.finished_at),
+        served_at=NOW,
+        **{
+            count_column(status): batches.c[count_column(status)] + bindparam(status.name)
+            for status in COUNTED
+        },
+    )
+)
+
+
+def of_batch(database: Database, batch_id: str) -> list[PackRow]:
+    with database.read() as connection:
+        return [PackRow(*row) for row in connection.execute(_IN_ORDER, {"batch_id": batch_id})]
+
+
+def holding(database: Database, batch_id: str, index: int) -> PackRow | None:
+    """The pack that holds a job."""
+    with database.read() as connection:
+        return find_holding(connection, batch_id, index)
+
+
+def find_holding(connection: Connection, batch_id: str, index: int) -> PackRow | None:
+    row = connection.execute(_HOLDING, {"batch_id": batch_id, "index": index}).first()
+    return PackRow(*row) if row and index < row.first + row.size else None
+
+
+def lock(connection: Connection, pack_id: int) -> PackRow | None:
+    row = connection.execute(_LOCK, {"pack_id": pack_id}).first()
+    return row and PackRow(*row)
+
+
+def drop_work(connection: Connection, pack_id: int) -> None:
+    """Forget a pack's steps, which fences off any that are running, and all they saved."""
+    connection.execute(_DROP_STEPS, {"pack_id": pack_id})
+    connection.execute(_DROP_SCRATCH, {"pack_id": pack_id})
+
+
+def end(connection: Connection, pack: PackRow, state: str, counts: Mapping[Status, int]) -> None:
+    drop_work(connection, pack.id)
+    connection.execute(_END, {"pack_id": pack.id, "new_state": state})
+    count_finished(connection, pack.batch_id, counts)
+
+
+def count_finished(connection: Connection, batch_id: str, counts: Mapping[Status, int]) -> None:
+    """Add to a batch's counts, and end it with its last job."""
+    values = {status.name: counts.get(status, 0) for status in COUNTED}
+    connection.execute(_COUNT, {**values, "batch_id": batch_id, "jobs": sum(counts.values())})
+
+
+def split(connection: Connection, pack: PackRow, cuts: list[int]) -> None:
+    """Replace an unfinished pack by waiting ones that start at these job indexes.
+
+    No answer changes, because the solver treats each job alike whatever its neighbours are.
+    """
+    drop_work(connection, pack.id)
+    connection.execute(packs.delete().where(packs.c.id == pack.id))
+    edges = sorted({pack.first, *cuts, pack.first + pack.size})
+    shared = {"batch_id": pack.batch_id, "input_first": pack.input_first, "express": pack.express}
+    connection.execute(
+        packs.insert(),
+        [
+            {**shared, "first": start, "size": stop - start, "state": "waiting"}
+            for start, stop in pairwise(edges)
+        ],
+    )

@@ -1,0 +1,132 @@
+"""Finding work that was lost, and dealing with work that keeps killing its worker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from sqlalchemy import Connection, Row, case, func, select
+
+from facetlp.schema.stored import Labels, Results
+from facetlp.solver.answers import Status
+from facetlp.store import analyses, backlog, leases, packs, results
+from facetlp.store import tables as t
+from facetlp.store.clock import NOW
+from facetlp.store.database import Database
+from facetlp.store.messages import ANALYSES, MESSAGE_COLUMNS, Message
+from facetlp.store.packs import PackRow
+
+SPLIT_AT = 2  # strikes at which a pack of several jobs is split
+FAIL_AT = 6  # strikes at which a single job is given up
+PIECES = 16
+RESEND_AFTER = 3.0  # seconds that a message is given before it can be called lost
+_MARGIN = 1.5  # how far a step's time stamp may run ahead of its publishing
+
+
+@dataclass(frozen=True)
+class Mishap:
+    """Why a step was not completed, and how much that says against its jobs."""
+
+    strikes: int
+    reason: str
+
+
+# A silent worker is usually a machine's fault; a process that dies alone is more often a job's.
+LAPSE = Mishap(1, "its worker went silent each time it ran; it may need more memory")
+CRASH = Mishap(2, "it killed its worker process each time it ran; it may need more memory")
+
+LabelsOf: TypeAlias = Callable[[PackRow], Labels]
+
+
+def take_turn(database: Database, interval: float) -> bool:
+    """True for one caller in each interval, so that many workers sweep no more than one does."""
+    due = func.abs(NOW - t.service.c.swept_at) >= interval
+    with database.write(durable=False) as connection:
+        return bool(connection.execute(t.service.update().where(due).values(swept_at=NOW)).rowcount)
+
+
+def lapsed(database: Database) -> list[tuple[int, str]]:
+    """The id and token of each step whose lease has run out."""
+    return _held(database, t.steps.c.lease_until < NOW)
+
+
+def held_by(database: Database, seat: str) -> list[tuple[int, str]]:
+    return _held(database, t.steps.c.seat == seat)
+
+
+def refill(database: Database) -> list[Message]:
+    """Send again what the broker lost, and widen the windows to the workers that are live.
+
+    A message that merely waits is left alone, or a backlog would multiply itself. It is lost only
+    if a worker sits idle, or one sent after it has been delivered. Express messages overtake
+    others, so they prove nothing about those.
+    """
+    w = t.workers.c
+    evidence = select(func.max(w.idle_seconds), func.max(w.latest_bulk), func.max(w.latest_express))
+    with database.write(durable=False) as connection:
+        idle, bulk, express = connection.execute(
+            evidence.where(w.seen_at > NOW - database.lease)
+        ).one()
+        lost = select(t.steps.c.id).where(
+            t.steps.c.token.is_(None), t.steps.c.sent_at < NOW - RESEND_AFTER
+        )
+        if (idle or 0) < _MARGIN:
+            delivered = case((t.steps.c.express, max(bulk or 0, express or 0)), else_=bulk or 0)
+            lost = lost.where(t.steps.c.sent_at + _MARGIN < delivered)
+        stamp = t.steps.update().where(t.steps.c.id.in_(lost.with_for_update(skip_locked=True)))
+        rows = connection.execute(stamp.values(sent_at=NOW).returning(*MESSAGE_COLUMNS))
+        resent = sorted(Message(*row) for row in rows)
+        return [
+            *resent,
+            *backlog.admit(database, connection, express=True),
+            *backlog.admit(database, connection, express=False),
+        ]
+
+
+def strike(
+    database: Database, step_id: int, token: str, mishap: Mishap, labels_of: LabelsOf
+) -> list[Message]:
+    """Take a step from a worker that failed it; then retry it, split its pack, or give it up."""
+    this = select(t.steps).where(t.steps.c.id == step_id, t.steps.c.token == token)
+    with database.write() as connection:
+        step = connection.execute(this).first()
+        pack = step and packs.lock(connection, step.pack_id)
+        retry = leases.release(connection, step_id, token) if pack else []
+        if step is None or pack is None or not retry:
+            return []
+        if step.kind in ANALYSES:
+            return _strike_analysis(connection, step, mishap, retry)
+        strikes = _add_strikes(connection, t.packs, pack.id, mishap)
+        if pack.size > 1 and strikes >= SPLIT_AT:
+            stride = -(-pack.size // PIECES)
+            packs.split(connection, pack, list(range(pack.first, pack.first + pack.size, stride)))
+        elif strikes >= FAIL_AT:
+            run = Results.unsolved(pack.first, labels_of(pack), Status.FAILED)
+            run.answers.messages[0] = f"This job was given up: {mishap.reason}."
+            results.save(connection, pack, results.encode(run, None))
+        else:
+            return retry
+        return backlog.admit(database, connection, pack.express)
+
+
+def _strike_analysis(
+    connection: Connection, step: Row, mishap: Mishap, retry: list[Message]
+) -> list[Message]:
+    if _add_strikes(connection, t.steps, step.id, mishap) < FAIL_AT:
+        return retry
+    connection.execute(t.steps.delete().where(t.steps.c.id == step.id))
+    failure = analyses.Analysis(error=f"The analysis was given up: {mishap.reason}.")
+    analyses.save(connection, step.pack_id, step.slot, step.kind, failure)
+    return []
+
+
+def _add_strikes(connection: Connection, table: Any, row_id: int, mishap: Mishap) -> int:
+    more = (
+        table.update().where(table.c.id == row_id).values(strikes=table.c.strikes + mishap.strikes)
+    )
+    return connection.execute(more.returning(table.c.strikes)).scalar_one()
+
+
+def _held(database: Database, condition: Any) -> list[tuple[int, str]]:
+    with database.read() as connection:
+        rows = connection.execute(select(t.steps.c.id, t.steps.c.token).where(condition))
+        return [(row.id, row.token) for row in rows]

@@ -1,0 +1,105 @@
+"""Writing a pack's results, once, and reading them and its input back."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from sqlalchemy import Connection, Select, bindparam, select
+
+from facetlp.errors import FacetLPError
+from facetlp.schema.stored import Chunk, Results, Summary
+from facetlp.solver.answers import Status
+from facetlp.solver.searchlog import SearchLog
+from facetlp.store import blobs, packs
+from facetlp.store.database import Database
+from facetlp.store.packs import PackRow
+from facetlp.store.tables import COUNTED, inputs, results, sweeps
+
+_T = TypeVar("_T")
+_PACKS_AT_ONCE = 64
+
+
+class Gone(FacetLPError):
+    """The batch was deleted while it was being read."""
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """Results made ready outside the transaction that stores them."""
+
+    columns: dict[str, bytearray | None]
+    counts: dict[Status, int]
+
+
+_SAVE = results.insert()
+_OF_PACK = results.c.pack_id == bindparam("pack_id")
+_ANSWERS = select(results.c.answers).where(_OF_PACK)
+_LOG = select(results.c.log).where(_OF_PACK)
+_INPUT = select(inputs.c.data).where(
+    inputs.c.batch_id == bindparam("batch_id"), inputs.c.first == bindparam("first")
+)
+_SWEEP = select(sweeps.c.data).where(sweeps.c.batch_id == bindparam("batch_id"))
+
+
+def encode(run: Results, log: SearchLog | None) -> Encoded:
+    counts = np.bincount(run.answers.status, minlength=len(Status))
+    if counts[Status.PENDING]:
+        raise ValueError("a job was left without an answer")
+    columns = {
+        "summary": blobs.dump(Summary.of(run)),
+        "names": blobs.dump(run.labels.names),
+        "answers": blobs.dump(run),
+        "log": None if log is None else blobs.dump(log),
+    }
+    return Encoded(columns, {status: int(counts[status]) for status in COUNTED})
+
+
+def save(connection: Connection, pack: PackRow, encoded: Encoded) -> None:
+    connection.execute(_SAVE, {"pack_id": pack.id, **encoded.columns})
+    packs.end(connection, pack, "done", encoded.counts)
+
+
+def load(database: Database, pack: PackRow) -> Results:
+    return blobs.load(_fetch(database, _ANSWERS, pack_id=pack.id), Results)
+
+
+def load_log(database: Database, pack: PackRow) -> SearchLog | None:
+    """None where the pack failed before any search."""
+    data = _fetch(database, _LOG, pack_id=pack.id)
+    return data and blobs.load(data, SearchLog)
+
+
+def load_chunk(database: Database, batch_id: str, input_first: int) -> Chunk:
+    return blobs.load(_fetch(database, _INPUT, batch_id=batch_id, first=input_first), Chunk)
+
+
+def load_sweep(database: Database, batch_id: str, kind: type[_T]) -> _T:
+    return blobs.load(_fetch(database, _SWEEP, batch_id=batch_id), kind)
+
+
+def summaries(database: Database, done: Sequence[PackRow]) -> Iterator[Summary]:
+    return _each(database, done, "summary", Summary)
+
+
+def names(database: Database, done: Sequence[PackRow]) -> Iterator[list[str]]:
+    return _each(database, done, "names", list[str])
+
+
+def _each(database: Database, done: Sequence[PackRow], column: str, kind: type[_T]) -> Iterator[_T]:
+    for start in range(0, len(done), _PACKS_AT_ONCE):
+        ids = [pack.id for pack in done[start : start + _PACKS_AT_ONCE]]
+        query = select(results.c.pack_id, results.c[column]).where(results.c.pack_id.in_(ids))
+        with database.read() as connection:
+            found = {pack_id: data for pack_id, data in connection.execute(query)}  # noqa: C416
+        if len(found) < len(ids):
+            raise Gone
+        yield from (blobs.load(found[pack_id], kind) for pack_id in ids)
+
+
+def _fetch(database: Database, query: Select, **values: object) -> Any:
+    with database.read() as connection:
+        row = connection.execute(query, values).first()
+    if row is None:
+        raise Gone
+    return row[0]

@@ -1,0 +1,67 @@
+"""Which workers are alive, and how much there is for them to do."""
+
+from dataclasses import asdict, dataclass
+
+from sqlalchemy import exists, func, select
+
+from facetlp.schema.wire import Overview, Worker
+from facetlp.store.clock import NOW
+from facetlp.store.database import Database
+from facetlp.store.tables import batches, packs, steps, workers
+
+_RATE_WINDOW = 60.0
+_FORGET_AFTER = 3600.0
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    name: str
+    idle_seconds: float
+    busy_share: float
+    latest_bulk: float
+    latest_express: float
+
+
+def beat(database: Database, seat: str, heartbeat: Heartbeat) -> None:
+    values = {**asdict(heartbeat), "seen_at": NOW}
+    with database.write(durable=False) as connection:
+        if not connection.execute(workers.update().filter_by(seat=seat).values(values)).rowcount:
+            connection.execute(workers.delete().where(workers.c.seen_at < NOW - _FORGET_AFTER))
+            connection.execute(workers.insert().values(seat=seat, **values))
+
+
+def leave(database: Database, seat: str) -> None:
+    with database.write(durable=False) as connection:
+        connection.execute(workers.delete().filter_by(seat=seat))
+
+
+def live(database: Database) -> list[Worker]:
+    busy = exists().where(steps.c.seat == workers.c.seat)
+    query = select(workers.c.name, busy, workers.c.busy_share).order_by(workers.c.name)
+    with database.read() as connection:
+        rows = connection.execute(query.where(workers.c.seen_at > NOW - database.lease))
+        return [Worker(*row) for row in rows]
+
+
+def overview(database: Database) -> Overview:
+    open_work = select(
+        func.count(),
+        func.sum(batches.c.total - batches.c.finished),
+        NOW - func.min(batches.c.created_at),
+    ).where(batches.c.phase == "open")
+    unfinished_packs = select(func.count()).where(packs.c.state.in_(["waiting", "active"]))
+    recent = select(func.sum(packs.c.size), NOW - func.min(packs.c.finished_at)).where(
+        packs.c.finished_at > select(NOW - _RATE_WINDOW).scalar_subquery(), packs.c.state == "done"
+    )
+    with database.read() as connection:
+        open_batches, jobs, age = connection.execute(open_work).one()
+        backlog_packs = connection.execute(unfinished_packs).scalar_one()
+        finished, seconds = connection.execute(recent).one()
+    return Overview(
+        workers=live(database),
+        backlog_jobs=int(jobs or 0),
+        backlog_packs=backlog_packs,
+        open_batches=open_batches,
+        oldest_open_seconds=age or 0.0,
+        jobs_per_second=int(finished or 0) / max(seconds or 0.0, 1.0),
+    )

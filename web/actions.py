@@ -1,0 +1,62 @@
+"""What can be done to stored work, from the API or from a page."""
+
+import logging
+import time
+
+from werkzeug.exceptions import Conflict
+
+from facetlp.dispatch import sweeper
+from facetlp.store import analyses, removal
+from facetlp.store.analyses import Analysis
+from facetlp.store.batches import Stored
+from facetlp.store.messages import AnalysisKind
+from facetlp.web.context import service
+from facetlp.web.lookup import FoundJob
+
+_NEEDS_STATUS = {"sensitivity": "optimal", "conflict": "infeasible"}
+
+log = logging.getLogger(__name__)
+
+
+def cancel_batch(stored: Stored) -> None:
+    service().sender.send(removal.cancel_batch(service().database, stored.batch.id))
+    log.info("cancelled", extra={"batch": stored.batch.id})
+
+
+def cancel_job(found: FoundJob) -> None:
+    index = found.pack.first + found.position
+    service().sender.send(removal.cancel_job(service().database, found.pack.batch_id, index))
+
+
+def delete_batch(stored: Stored) -> None:
+    sweeper.remove(service().database, service().sender, stored.batch.id)
+    service().database.reclaim_space()
+
+
+def delete_job(found: FoundJob) -> None:
+    if found.stored.batch.total > 1:
+        raise Conflict(
+            f"This job is part of batch {found.pack.batch_id}, whose results stay whole. "
+            "Cancel the job, or delete the batch."
+        )
+    delete_batch(found.stored)
+
+
+def analyse(found: FoundJob, kind: AnalysisKind, wait: float) -> Analysis:
+    """Ask a worker for a report on a finished job, if none has been asked, and wait for it."""
+    result = found.job.result
+    if result is None:
+        return Analysis()
+    if result.status != _NEEDS_STATUS[kind]:
+        raise Conflict(
+            f"Only an {_NEEDS_STATUS[kind]} job has a {kind} report; this is {result.status}."
+        )
+    place, started = (service().database, found.pack, found.position, kind), time.monotonic()
+    while not (analysis := analyses.find(*place)) or not analysis.ready:
+        if analysis is None:
+            service().sender.send(analyses.request(*place))
+        waited = time.monotonic() - started
+        if waited >= wait:
+            return Analysis()
+        time.sleep(min(0.01 + waited / 10, 0.25))
+    return analysis

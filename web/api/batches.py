@@ -1,0 +1,145 @@
+"""The routes of batches."""
+
+from dataclasses import replace
+
+from flask import Response, request, url_for
+from werkzeug.exceptions import UnsupportedMediaType
+
+from facetlp.formats.cutting import cut_lines
+from facetlp.formats.stacks import cut_stacks
+from facetlp.schema.wire import Batch, BatchPage, JobPage, Overview
+from facetlp.store import batches, workers
+from facetlp.store.batches import Order
+from facetlp.web import actions, intake, params
+from facetlp.web.access import viewer
+from facetlp.web.api import bodies
+from facetlp.web.api.routing import (
+    answer,
+    given_query,
+    idempotency_key,
+    next_page,
+    route,
+    with_fields,
+)
+from facetlp.web.body import body
+from facetlp.web.context import service
+from facetlp.web.downloads import MEDIA_TYPES, download
+from facetlp.web.forms import read_form, read_whole
+from facetlp.web.jobtable import JobTable
+from facetlp.web.lookup import find_batch
+from facetlp.web.params import Download, JobFilter, Nothing, Paging, Submission, Waiting
+
+_LINES = (
+    "application/x-ndjson",
+    "application/ndjson",
+    "application/jsonl",
+    "application/x-jsonlines",
+)
+
+
+@route("POST", "/batches", Submission, answers={202: Batch}, bodies=bodies.BATCH)
+def submit_batch(asked: Submission) -> Response:
+    """Submit many problems, or one model and a table of scenarios.
+
+    A 202 means that all of it is committed to the database. A bad item becomes a job with the
+    status `invalid`, and the others run. Options may also be fields of the form.
+    """
+    order = intake.order_for(asked, False, idempotency_key())
+    if batch_id := batches.find_repeat(service().database, order):
+        body().drain()
+    elif request.mimetype == "multipart/form-data":
+        with read_form() as form:
+            asked = with_fields(asked, form, ("files", "scenarios", "mapping"))
+            order = intake.order_for(asked, False, idempotency_key())
+            tables = form.one("scenarios"), form.one("mapping")
+            batch_id = intake.submit_files(form.files.get("files", []), *tables, order)
+    else:
+        batch_id = _submit_body(replace(order, name=order.name or "batch"))
+    return _accepted(batch_id, asked)
+
+
+@route("GET", "/batches", Paging, answers={200: BatchPage})
+def list_batches(paging: Paging) -> Response:
+    """List your batches, newest first."""
+    owner = viewer().only_owner
+    found, total = batches.newest(service().database, owner, False, paging.limit, paging.offset)
+    return answer(BatchPage([one.batch for one in found], total, next_page(paging, total)))
+
+
+@route("GET", "/batches/{id}", Waiting, answers={200: Batch})
+def get_batch(asked: Waiting, batch_id: str) -> Response:
+    """Get a batch's progress and its counts by status."""
+    return answer(find_batch(batch_id, asked.seconds).batch)
+
+
+@route("GET", "/batches/{id}/jobs", JobFilter, answers={200: JobPage})
+def list_jobs(wanted: JobFilter, batch_id: str) -> Response:
+    """List a batch's jobs, without their vectors."""
+    rows, total = JobTable(find_batch(batch_id)).page(wanted)
+    return answer(JobPage(rows, total, next_page(wanted, total)))
+
+
+@route(
+    "GET",
+    "/batches/{id}/results",
+    Download,
+    answers={200: list(MEDIA_TYPES.values())},
+    errors=(413,),
+)
+def get_results(asked: Download, batch_id: str) -> Response:
+    """Download the results: one record a job, in the order submitted.
+
+    A job that has not finished has the status `pending`, unless you `wait` or `follow`. While it
+    follows, the stream may carry blank lines to keep the connection open.
+    """
+    return download(find_batch(batch_id, asked.seconds).batch, asked)
+
+
+@route("POST", "/batches/{id}/cancel", Waiting, answers={200: Batch})
+def cancel_batch(_: Waiting, batch_id: str) -> Response:
+    """Stop what is unfinished, and keep what is done."""
+    actions.cancel_batch(find_batch(batch_id))
+    return answer(find_batch(batch_id).batch)
+
+
+@route("POST", "/batches/{id}/rerun", Submission, answers={202: Batch}, errors=(413, 429))
+def rerun_batch(asked: Submission, batch_id: str) -> Response:
+    """Run a batch's stored input again, as a new batch. Options left out stay as they were."""
+    stored = find_batch(batch_id)
+    asked = params.parse(Submission, {**intake.options_of(stored.batch), **given_query()})
+    order = intake.order_for(asked, stored.lone, idempotency_key())
+    repeat = batches.find_repeat(service().database, order)
+    return _accepted(repeat or intake.submit_again(stored, order), asked)
+
+
+@route("DELETE", "/batches/{id}", answers={204: None})
+def delete_batch(_: Nothing, batch_id: str) -> Response:
+    """Delete a batch and its data."""
+    actions.delete_batch(find_batch(batch_id))
+    return Response(status=204)
+
+
+@route("GET", "/overview", answers={200: Overview})
+def get_overview(_: Nothing) -> Response:
+    """Get the live workers, the backlog and the throughput of the whole service."""
+    return answer(workers.overview(service().database))
+
+
+def _submit_body(order: Order) -> str:
+    limits = service().settings.limits
+    body().check()
+    if request.mimetype in _LINES:
+        return intake.submit_chunks(cut_lines(body(), "request body", limits), order)
+    if request.mimetype == bodies.STACK:
+        return intake.submit_chunks(cut_stacks(body(), limits), order)
+    if request.is_json:
+        with read_whole("request body") as upload:
+            return intake.submit_files([upload], None, None, order)
+    raise UnsupportedMediaType(
+        "Send one problem a line with Content-Type: application/x-ndjson, or a form with `files`."
+    )
+
+
+def _accepted(batch_id: str, asked: Submission) -> Response:
+    batch = find_batch(batch_id, asked.seconds).batch
+    return answer(batch, 202, url_for("api.get_batch", id=batch_id))

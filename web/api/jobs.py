@@ -1,0 +1,114 @@
+"""The routes of one job."""
+
+import time
+
+from flask import Response, request, url_for
+from werkzeug.exceptions import Conflict, UnsupportedMediaType
+
+from facetlp.errors import InputError
+from facetlp.formats.upload import Upload
+from facetlp.schema.stored import job_id
+from facetlp.schema.wire import Job, Searches
+from facetlp.solver import reports
+from facetlp.store import batches
+from facetlp.store.messages import AnalysisKind
+from facetlp.web import actions, intake
+from facetlp.web.api import bodies
+from facetlp.web.api.routing import answer, idempotency_key, route, with_fields
+from facetlp.web.body import PIECE, body
+from facetlp.web.context import service
+from facetlp.web.forms import read_form, read_whole
+from facetlp.web.lookup import find_job
+from facetlp.web.params import Nothing, Submission, Waiting
+
+_BODY = "request body"
+
+
+@route("POST", "/jobs", Submission, answers={202: Job}, bodies=bodies.JOB)
+def submit_job(asked: Submission) -> Response:
+    """Submit one problem.
+
+    A 202 means that it is committed to the database. Options may also be fields of the form.
+    """
+    order = intake.order_for(asked, True, idempotency_key())
+    if batch_id := batches.find_repeat(service().database, order):
+        body().drain()
+    elif request.mimetype == "multipart/form-data":
+        with read_form() as form:
+            asked = with_fields(asked, form, ("file",))
+            if (upload := form.one("file")) is None:
+                raise InputError("the form has no `file`")
+            batch_id = intake.submit_job(upload, intake.order_for(asked, True, idempotency_key()))
+    elif not request.is_json:
+        raise UnsupportedMediaType(
+            "Send the problem with Content-Type: application/json, or as `file` in a form."
+        )
+    elif 0 < (request.content_length or 0) < PIECE:  # the usual case needs no temporary file
+        body().check()
+        batch_id = intake.submit_job(Upload.of_bytes(_BODY, body().read()), order, "job")
+    else:
+        with read_whole(_BODY) as upload:
+            batch_id = intake.submit_job(upload, order, "job")
+    job = find_job(job_id(batch_id, 0), asked.seconds).job
+    return answer(job, 202, url_for("api.get_job", id=job.id))
+
+
+@route("GET", "/jobs/{id}", Waiting, answers={200: Job})
+def get_job(asked: Waiting, identifier: str) -> Response:
+    """Get a job, with its result once it has finished."""
+    return answer(find_job(identifier, asked.seconds).job)
+
+
+@route("GET", "/jobs/{id}/searches", Waiting, answers={200: Searches})
+def get_searches(asked: Waiting, identifier: str) -> Response:
+    """Get the corner M* and each hyperplane's search."""
+    return answer(find_job(identifier, asked.seconds).searches())
+
+
+@route(
+    "GET",
+    "/jobs/{id}/sensitivity",
+    Waiting,
+    answers={200: reports.Sensitivity, 202: Job},
+    errors=(409,),
+)
+def get_sensitivity(asked: Waiting, identifier: str) -> Response:
+    """Get the cost and right-hand-side ranges of an optimal job.
+
+    The answer is 202, with the job, while a worker computes them.
+    """
+    return _analysis(identifier, "sensitivity", asked.seconds)
+
+
+@route(
+    "GET", "/jobs/{id}/conflict", Waiting, answers={200: reports.Conflict, 202: Job}, errors=(409,)
+)
+def get_conflict(asked: Waiting, identifier: str) -> Response:
+    """Get an irreducible set of rows and bounds that make a job infeasible.
+
+    The answer is 202, with the job, while a worker computes it.
+    """
+    return _analysis(identifier, "conflict", asked.seconds)
+
+
+@route("POST", "/jobs/{id}/cancel", Waiting, answers={200: Job})
+def cancel_job(_: Waiting, identifier: str) -> Response:
+    """Cancel a job, unless it has finished."""
+    actions.cancel_job(find_job(identifier))
+    return answer(find_job(identifier).job)
+
+
+@route("DELETE", "/jobs/{id}", answers={204: None}, errors=(409,))
+def delete_job(_: Nothing, identifier: str) -> Response:
+    """Delete a job and its data. A job among others in a batch goes only with its batch."""
+    actions.delete_job(find_job(identifier))
+    return Response(status=204)
+
+
+def _analysis(identifier: str, kind: AnalysisKind, wait: float) -> Response:
+    deadline = time.monotonic() + wait
+    found = find_job(identifier, wait)
+    analysis = actions.analyse(found, kind, deadline - time.monotonic())
+    if analysis.error is not None:
+        raise Conflict(analysis.error)
+    return answer(found.job, 202) if analysis.report is None else answer(analysis.report)

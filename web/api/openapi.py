@@ -1,0 +1,130 @@
+"""The OpenAPI document, made from the routes' own declarations and the wire types."""
+
+import functools
+from http import HTTPStatus
+from typing import Any
+
+import msgspec
+from flask import Response
+from msgspec import Struct
+
+import facetlp
+from facetlp.schema.wire import ErrorBody
+from facetlp.web import errors
+from facetlp.web.api import bodies
+from facetlp.web.api.routing import OPERATIONS, Operation, answer, blueprint, route
+from facetlp.web.lookup import BATCH_ID, JOB_ID
+from facetlp.web.params import Nothing, Submission
+
+_REF = "#/components/schemas/{name}"
+_ANY_ROUTE_ERRORS = (401, 403, 422, 503)
+_UPLOAD_ERRORS = (400, 413, 415, 507)
+_ERROR_MEANINGS = {
+    400: "The upload was damaged or cut off.",
+    401: "The key is missing, wrong or revoked.",
+    403: "The request came from another site, or for another host name.",
+    404: "There is none with this id, or it belongs to another key.",
+    409: "It cannot be done to a job in this state.",
+    413: "Past a limit, which `detail` names.",
+    415: "The Content-Type is not one that this route takes.",
+    422: "An option or the input is wrong; `detail` names the place and the cause.",
+    429: "Your backlog is full. Try again after Retry-After seconds.",
+    503: "The database is unavailable. Try again after Retry-After seconds.",
+    507: "The service's disk is full.",
+}
+_IDEMPOTENCY_KEY = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": "A request repeated with the same key returns what the first one made.",
+    "schema": {"type": "string", "maxLength": 255},
+}
+
+
+@route("GET", "/openapi.json", answers={200: ["application/json"]})
+def openapi(_: Nothing) -> Response:
+    """Get this document."""
+    return answer(msgspec.json.encode(document()))
+
+
+@functools.cache
+def document() -> dict[str, Any]:
+    kinds = [kind for one in OPERATIONS for kind in one.answers.values() if isinstance(kind, type)]
+    _, schemas = msgspec.json.schema_components([*kinds, ErrorBody], ref_template=_REF)
+    paths: dict[str, dict[str, Any]] = {}
+    for one in OPERATIONS:
+        paths.setdefault(f"{blueprint.url_prefix}{one.path}", {})[one.method.lower()] = _operation(
+            one
+        )
+    return {
+        "openapi": "3.1.0",
+        "info": {
+            "title": "facetlp",
+            "version": facetlp.__version__,
+            "description": facetlp.__doc__,
+        },
+        "security": [{}, {"key": []}],
+        "paths": paths,
+        "components": {
+            "schemas": {**bodies.SCHEMAS, **schemas},
+            "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+
+
+def _operation(one: Operation) -> dict[str, Any]:
+    summary, _, more = one.description.partition("\n\n")
+    group = one.path.split("/")[1]
+    parameters = _query_parameters(one.query)
+    statuses = {*_ANY_ROUTE_ERRORS, *one.errors, *(_UPLOAD_ERRORS if one.bodies else ())}
+    if "{id}" in one.path:
+        schema = {"type": "string", "pattern": f"^{JOB_ID if group == 'jobs' else BATCH_ID}$"}
+        parameters.insert(0, {"name": "id", "in": "path", "required": True, "schema": schema})
+        statuses.add(404)
+    if one.query is Submission:
+        parameters.append(_IDEMPOTENCY_KEY)
+        statuses.add(429)
+    responses = {str(status): _answer(status, kind) for status, kind in one.answers.items()}
+    for status in sorted(statuses):
+        content = {errors.MEDIA_TYPE: {"schema": _reference(ErrorBody)}}
+        responses[str(status)] = {"description": _ERROR_MEANINGS[status], "content": content}
+    described = {
+        "operationId": one.view.__name__,
+        "tags": [group if group in ("jobs", "batches") else "other"],
+        "summary": " ".join(summary.split()),
+        "description": " ".join(more.split()),
+        "parameters": parameters,
+        "responses": responses,
+    }
+    if one.bodies:
+        content = {media_type: {"schema": schema} for media_type, schema in one.bodies.items()}
+        described["requestBody"] = {"required": True, "content": content}
+    return described
+
+
+def _query_parameters(query: type[Struct]) -> list[dict[str, Any]]:
+    properties = msgspec.json.schema(query)["$defs"][query.__name__]["properties"]
+    parameters = []
+    for name, schema in properties.items():
+        # An optional parameter is left out, never sent as null.
+        for choice in schema.pop("anyOf", []):
+            schema.update({} if choice.get("type") == "null" else choice)
+        if schema.get("default") in (None, ""):
+            schema.pop("default", None)
+        description = schema.pop("description", "")
+        parameters.append(
+            {"name": name, "in": "query", "description": description, "schema": schema}
+        )
+    return parameters
+
+
+def _answer(status: int, kind: Any) -> dict[str, Any]:
+    described: dict[str, Any] = {"description": HTTPStatus(status).phrase}
+    if isinstance(kind, type):
+        described["content"] = {"application/json": {"schema": _reference(kind)}}
+    elif kind is not None:
+        described["content"] = {media_type: {} for media_type in kind}
+    return described
+
+
+def _reference(kind: type) -> dict[str, str]:
+    return {"$ref": _REF.format(name=kind.__name__)}

@@ -1,0 +1,96 @@
+"""Declaring a route once, for Flask and for the OpenAPI document."""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+from urllib.parse import urlencode
+
+import msgspec
+from flask import Blueprint, Response, request
+from msgspec import Struct
+
+from facetlp.errors import InputError
+from facetlp.web import params
+from facetlp.web.forms import Form
+
+blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
+
+_P = TypeVar("_P", bound=Struct)
+_LONGEST_KEY = 255
+
+
+@dataclass(frozen=True)
+class Operation:
+    """`answers` gives each good status a type, or the media types of a file, or None for no body."""
+
+    method: str
+    path: str
+    view: Callable[..., Response]
+    query: type[Struct]
+    answers: Mapping[int, Any]
+    errors: tuple[int, ...] = ()
+    bodies: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def description(self) -> str:
+        return inspect.getdoc(self.view) or ""
+
+
+OPERATIONS: list[Operation] = []
+
+
+def route(
+    method: str, path: str, query: type[Struct] = params.Nothing, **described: Any
+) -> Callable[[Callable[..., Response]], Callable[..., Response]]:
+    """The view is called with the parsed query, and then with the path's id if it has one."""
+
+    def register(view: Callable[..., Response]) -> Callable[..., Response]:
+        def call(**ids: str) -> Response:
+            return view(params.parse(query, given_query()), *ids.values())
+
+        rule = re.sub(r"{(\w+)}", r"<\1>", path)
+        blueprint.add_url_rule(rule, view.__name__, call, methods=[method])
+        OPERATIONS.append(Operation(method, path, view, query, **described))
+        return view
+
+    return register
+
+
+def given_query() -> dict[str, str]:
+    """`include` may be repeated, as a form's checkboxes send it."""
+    given = {}
+    for name, values in request.args.lists():
+        if len(set(values)) > 1 and name != "include":
+            raise InputError(f"the option {name} is given twice, with different values")
+        given[name] = ",".join(values) if name == "include" else values[0]
+    return given
+
+
+def with_fields(asked: _P, form: Form, files: tuple[str, ...]) -> _P:
+    """Options may come as form fields too. A part that nothing would read is an error."""
+    for name in form.files.keys() - set(files):
+        raise InputError(f"there is no file field {name!r} here. {params.suggestion(name, files)}")
+    for name in form.fields.keys() & set(files):
+        raise InputError(f"`{name}` must be a file, with a file name (curl: -F {name}=@FILE)")
+    return params.parse(type(asked), {**given_query(), **form.fields})
+
+
+def idempotency_key() -> str | None:
+    key = request.headers.get("Idempotency-Key", "").strip()
+    if len(key) > _LONGEST_KEY or not key.isprintable():
+        raise InputError(f"Idempotency-Key takes up to {_LONGEST_KEY} printable characters")
+    return key or None
+
+
+def answer(value: Struct | bytes, status: int = 200, location: str | None = None) -> Response:
+    data = value if isinstance(value, bytes) else msgspec.json.encode(value)
+    headers = {"Location": location} if location else None
+    return Response(data + b"\n", status, headers, "application/json")
+
+
+def next_page(paging: params.Paging, total: int) -> str | None:
+    if (offset := paging.offset + paging.limit) >= total:
+        return None
+    return f"{request.path}?{urlencode({**given_query(), 'offset': offset})}"

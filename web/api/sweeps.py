@@ -1,0 +1,39 @@
+"""Help with scenario tables, before anything is submitted. These routes store nothing."""
+
+from pathlib import PurePath
+
+from flask import Response
+
+from facetlp.errors import InputError
+from facetlp.formats.sweep_plan import Preview, preview_sweep
+from facetlp.formats.template import scenario_template
+from facetlp.web import intake
+from facetlp.web.api import bodies
+from facetlp.web.api.routing import answer, route, with_fields
+from facetlp.web.context import service
+from facetlp.web.downloads import MEDIA_TYPES, as_attachment
+from facetlp.web.forms import read_form
+from facetlp.web.params import Nothing, TemplateFormat
+
+_TABLES = [MEDIA_TYPES["csv"], MEDIA_TYPES["xlsx"]]
+
+
+@route("POST", "/templates", TemplateFormat, answers={200: _TABLES}, bodies=bodies.ONE_FILE)
+def make_template(asked: TemplateFormat) -> Response:
+    """Get a scenario table to fill in, with a model's own names."""
+    with read_form() as form:
+        asked = with_fields(asked, form, ("file",))
+        if (model := form.one("file")) is None:
+            raise InputError("the form has no `file`")
+        table = scenario_template(intake.read_problem(model), asked.format)
+    return as_attachment(Response(table), f"{PurePath(model.name).stem}-scenarios", asked.format)
+
+
+@route("POST", "/previews", answers={200: Preview}, bodies=bodies.FILES)
+def make_preview(asked: Nothing) -> Response:
+    """See how a scenario table's columns would be understood."""
+    with read_form() as form:
+        with_fields(asked, form, ("files", "scenarios", "mapping"))
+        model = intake.base_of(form.files.get("files", []))
+        tables = form.one("scenarios"), form.one("mapping")
+        return answer(preview_sweep(model, *tables, service().settings.limits))

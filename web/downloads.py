@@ -1,0 +1,95 @@
+"""A batch's results as a file, streamed one pack at a time."""
+
+import re
+import tempfile
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+from flask import Response, send_file
+
+from facetlp.errors import InputError
+from facetlp.formats.exports import check_choices
+from facetlp.formats.jsonl_export import write_jsonl
+from facetlp.formats.table_export import write_csv
+from facetlp.formats.xlsx_export import write_xlsx
+from facetlp.schema.stored import Results
+from facetlp.schema.wire import Batch
+from facetlp.store import batches, packs
+from facetlp.store.results import Gone
+from facetlp.web.context import Service, service
+from facetlp.web.lookup import run_of
+from facetlp.web.params import Download
+
+MEDIA_TYPES = {
+    "jsonl": "application/x-ndjson",
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+_KEEP_ALIVE_SECONDS = 15.0
+
+
+def download(batch: Batch, asked: Download) -> Response:
+    include = [name.strip() for name in asked.include.split(",") if name.strip()]
+    check_choices(include, asked.layout)
+    if asked.format == "jsonl":
+        response = Response(_records(service(), batch, include, asked))
+    elif asked.start or asked.follow:
+        raise InputError("start and follow are for format=jsonl; use wait for a table")
+    else:
+        response = _table(batch, include or ["values"], asked)
+    stem = re.sub(r"\.\w{2,5}$", "", batch.name) or batch.id
+    return as_attachment(response, f"{stem}-results", asked.format)
+
+
+def as_attachment(response: Response, stem: str, extension: str) -> Response:
+    """Only plain letters of the user's text reach the header."""
+    safe = re.sub(r"[^A-Za-z0-9_]+", "-", stem).strip("-")[-80:]
+    response.headers.set("Content-Disposition", "attachment", filename=f"{safe}.{extension}")
+    response.mimetype = MEDIA_TYPES[extension]
+    return response
+
+
+def _table(batch: Batch, include: list[str], asked: Download) -> Response:
+    database = service().database
+    # The writers read twice, and must see the same packs finished both times.
+    snapshot = packs.of_batch(database, batch.id)
+
+    def runs() -> Iterator[Results]:
+        return (run_of(database, pack) for pack in snapshot)
+
+    if asked.format == "csv":
+        return Response(write_csv(runs, include, asked.layout))
+    workbook = tempfile.TemporaryFile()  # noqa: SIM115 (the response closes it)
+    try:
+        write_xlsx(runs, include, _summary(batch), workbook, asked.layout)
+    except BaseException:
+        workbook.close()
+        raise
+    workbook.seek(0)
+    return send_file(workbook, MEDIA_TYPES["xlsx"], conditional=False)
+
+
+def _summary(batch: Batch) -> dict[str, str]:
+    submitted = datetime.fromtimestamp(batch.created_at, UTC).strftime("%Y-%m-%d %H:%M UTC")
+    facts = {"Batch": batch.name, "Id": batch.id, "Submitted": submitted}
+    return {**facts, "State": batch.state, "Method": batch.method}
+
+
+def _records(shared: Service, batch: Batch, include: list[str], asked: Download) -> Iterator[bytes]:
+    """Each pack is looked up as its turn comes, because unfinished ones can be split meanwhile."""
+    index = asked.start
+    while index < batch.total:
+        finished = (
+            batches.progress(shared.database, [batch.id]).get(batch.id, 0) if asked.follow else 0
+        )
+        pack = packs.holding(shared.database, batch.id, index)
+        if pack is None:
+            raise Gone
+        if asked.follow and not pack.ended:
+            if not shared.watcher.wait(batch.id, finished + 1, _KEEP_ALIVE_SECONDS):
+                yield b"\n"
+            continue
+        lines = b"".join(write_jsonl([run_of(shared.database, pack)], batch.id, include))
+        yield lines.split(b"\n", index - pack.first)[-1]
+        index = pack.first + pack.size

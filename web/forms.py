@@ -1,0 +1,142 @@
+"""Reading a form of any size. All its files go into one temporary file, with one descriptor."""
+
+import io
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import IO, Any
+
+from flask import request
+from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, UnsupportedMediaType
+from werkzeug.sansio.multipart import Data, Epilogue, Field, File, MultipartDecoder, NeedData
+
+from facetlp.errors import InputError, LimitError
+from facetlp.formats.upload import Upload
+from facetlp.web.body import PIECE, body
+from facetlp.web.context import service
+
+_TEXT_BYTES = 16 * 2**20  # all the fields that are not files, together; also one part's headers
+_OTHER_PARTS = 32  # room for options beside the most files allowed
+
+
+@dataclass
+class Form:
+    fields: dict[str, str] = field(default_factory=dict)
+    files: dict[str, list[Upload]] = field(default_factory=dict)
+
+    def one(self, name: str) -> Upload | None:
+        uploads = self.files.get(name, [])
+        if len(uploads) > 1:
+            raise InputError(f"`{name}` takes one file, but {len(uploads)} were sent")
+        return uploads[0] if uploads else None
+
+
+@contextmanager
+def read_form() -> Iterator[Form]:
+    """The multipart form in the request. Its files last as long as the block."""
+    boundary = request.mimetype_params.get("boundary", "")
+    if request.mimetype != "multipart/form-data":
+        raise UnsupportedMediaType("Send a form, as multipart/form-data.")
+    if not boundary:
+        raise BadRequest("The Content-Type header names no boundary.")
+    with tempfile.TemporaryFile() as spool:
+        form = _read_parts(_events(boundary), spool)
+        spool.flush()
+        yield form
+
+
+@contextmanager
+def read_whole(name: str) -> Iterator[Upload]:
+    """The request's body, as one file."""
+    body().check()
+    with tempfile.TemporaryFile() as spool:
+        while piece := body().read():
+            spool.write(piece)
+        spool.flush()
+        yield _upload(name, spool, 0, spool.tell())
+
+
+def _events(boundary: str) -> Iterator[Field | File | Data]:
+    body().check()
+    most = service().settings.limits.max_files
+    decoder = MultipartDecoder(boundary.encode(), _TEXT_BYTES + PIECE)
+    parts = files = 0
+    try:
+        while not isinstance(event := decoder.next_event(), Epilogue):
+            if isinstance(event, NeedData):
+                decoder.receive_data(body().read(PIECE // 8) or None)
+            elif isinstance(event, Field | File | Data):
+                parts += not isinstance(event, Data)
+                files += isinstance(event, File) and bool(event.filename)
+                if files > most or parts > most + _OTHER_PARTS:
+                    raise LimitError(
+                        f"the form has more than {most:,} files (FACETLP_MAX_FILES); "
+                        "send them as one zip archive"
+                    )
+                yield event
+    except RequestEntityTooLarge:
+        raise BadRequest("The form is damaged: a part's headers do not end.") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise BadRequest(f"The form is damaged, and was not accepted ({error}).") from None
+
+
+def _read_parts(events: Iterator[Field | File | Data], spool: IO[bytes]) -> Form:
+    form, text, text_bytes, start = Form(), bytearray(), 0, 0
+    for event in events:
+        if not isinstance(event, Data):
+            part, text, start = event, bytearray(), spool.tell()
+        elif isinstance(part, File):
+            spool.write(event.data)
+            # A browser sends an empty, nameless part for an input with no file chosen.
+            if not event.more_data and (part.filename or spool.tell() > start):
+                upload = _upload(part.filename or "upload", spool, start, spool.tell() - start)
+                form.files.setdefault(part.name or "", []).append(upload)
+        else:
+            text += event.data
+            if (text_bytes := text_bytes + len(event.data)) > _TEXT_BYTES:
+                raise LimitError(f"the field `{part.name}` is too long; send it as a file")
+            if not event.more_data:
+                form.fields[part.name or ""] = text.decode(errors="replace")
+    return form
+
+
+def _upload(name: str, spool: IO[bytes], start: int, size: int) -> Upload:
+    return Upload(name, size, lambda: io.BufferedReader(_Window(spool, start, size)))
+
+
+class _Window(io.RawIOBase):
+    """A stretch of the temporary file, with a position of its own."""
+
+    def __init__(self, spool: IO[bytes], start: int, size: int) -> None:
+        self._spool, self._start, self._size, self._at = spool, start, size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        at = offset + {io.SEEK_SET: 0, io.SEEK_CUR: self._at, io.SEEK_END: self._size}[whence]
+        if at < 0:
+            raise OSError("seek before the start of the file")
+        self._at = at
+        return at
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._take(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+    def readall(self) -> bytes:
+        return b"".join(iter(lambda: self._take(2**30), b""))
+
+    def _take(self, most: int) -> bytes:
+        wanted = min(most, self._size - self._at)
+        data = os.pread(self._spool.fileno(), wanted, self._start + self._at) if wanted > 0 else b""
+        self._at += len(data)
+        return data

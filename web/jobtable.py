@@ -1,0 +1,125 @@
+"""A batch's jobs as a table to page, sort, filter and search. It reads only the small columns."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from facetlp.dispatch.sweeper import labels_of
+from facetlp.schema.records import STATUS_NAMES
+from facetlp.schema.stored import job_id
+from facetlp.schema.wire import JobRow
+from facetlp.solver.answers import Status
+from facetlp.solver.arrays import Flags, Ints
+from facetlp.store import packs, results
+from facetlp.store.batches import Stored
+from facetlp.store.packs import PackRow
+from facetlp.web.context import service
+from facetlp.web.lookup import state_of, unsolved_status
+from facetlp.web.params import JobFilter
+
+_EXAMPLES = 5
+
+
+@dataclass
+class Cause:
+    """Invalid or failed jobs that share a cause, with the index and the place of the first few."""
+
+    count: int = 0
+    examples: list[tuple[int, str]] = field(default_factory=list)
+
+
+class JobTable:
+    """`status` and `objective` have one entry for each job of the batch, in order."""
+
+    def __init__(self, stored: Stored) -> None:
+        self._stored = stored
+        self._database = service().database
+        self.packs = packs.of_batch(self._database, stored.batch.id)
+        self.done = [pack for pack in self.packs if pack.state == "done"]
+        self.status = np.zeros(stored.batch.total, np.int8)
+        self.objective = np.full(stored.batch.total, np.nan)
+        self.causes: dict[str, Cause] = defaultdict(Cause)
+        for pack in self.packs:
+            self.status[_jobs(pack)] = unsolved_status(pack)
+        for pack, summary in zip(
+            self.done, results.summaries(self._database, self.done), strict=True
+        ):
+            self.status[_jobs(pack)] = summary.status
+            self.objective[_jobs(pack)] = summary.objective
+            for job, (place, text) in summary.faults.items():
+                cause = self.causes[text]
+                cause.count += 1
+                if cause.count <= _EXAMPLES:
+                    cause.examples.append((pack.first + job, place))
+
+    def page(self, wanted: JobFilter) -> tuple[list[JobRow], int]:
+        """One page of the jobs that match, and how many do."""
+        matches = np.ones(len(self.status), np.bool_)
+        if wanted.status:
+            matches &= self.status == Status[wanted.status.upper()]
+        if wanted.q:
+            matches &= self._containing(wanted.q.casefold())
+        order = self._sorted(np.flatnonzero(matches), wanted.sort)
+        return self.rows(order[wanted.offset :][: wanted.limit].tolist()), len(order)
+
+    def rows(self, indexes: list[int]) -> list[JobRow]:
+        places = np.searchsorted([pack.first for pack in self.packs], indexes, side="right") - 1
+        holders = [self.packs[place] for place in places.tolist()]
+        wanted = defaultdict(list)
+        for index, pack in zip(indexes, holders, strict=True):
+            wanted[pack].append(index)
+        names = {
+            index: its_names[index - pack.first]
+            for pack, its_names in self._names_of(list(wanted))
+            for index in wanted[pack]
+        }
+        return [self._row(i, pack, names[i]) for i, pack in zip(indexes, holders, strict=True)]
+
+    def _row(self, index: int, pack: PackRow, name: str) -> JobRow:
+        status, objective = int(self.status[index]), float(self.objective[index])
+        return JobRow(
+            id=job_id(pack.batch_id, index),
+            name=name,
+            index=index,
+            state=state_of(self._stored, pack, status),
+            status=STATUS_NAMES[status],
+            objective=objective if np.isfinite(objective) else None,
+        )
+
+    def _names_of(self, some: list[PackRow]) -> Iterator[tuple[PackRow, list[str]]]:
+        done = [pack for pack in some if pack.state == "done"]
+        yield from zip(done, results.names(self._database, done), strict=True)
+        for pack in some:
+            if pack.state != "done":
+                yield pack, labels_of(self._database, pack).names
+
+    def _containing(self, text: str) -> Flags:
+        # Only packs with results: the names of the others would have to be parsed from the upload.
+        found = np.zeros(len(self.status), np.bool_)
+        for pack, names in self._names_of(self.done):
+            if text in "\n".join(names).casefold():
+                found[_jobs(pack)] = [text in name.casefold() for name in names]
+        return found
+
+    def _sorted(self, indexes: Ints, sort: str) -> Ints:
+        """Jobs that lack the value come last either way, and ties stay in the order submitted."""
+        column, sign = sort.lstrip("-"), -1 if sort.startswith("-") else 1
+        if column == "index":
+            return indexes[::sign]
+        values = {"objective": self.objective, "status": self.status}.get(column)
+        key = self._name_ranks() if values is None else values
+        return indexes[np.argsort(sign * key[indexes], kind="stable")]
+
+    def _name_ranks(self) -> np.ndarray:
+        ranks = np.full(len(self.status), np.nan)
+        names = [name.casefold() for _, some in self._names_of(self.done) for name in some]
+        if names:
+            known = np.concatenate([np.arange(p.first, p.first + p.size) for p in self.done])
+            ranks[known[sorted(range(len(names)), key=names.__getitem__)]] = np.arange(len(names))
+        return ranks
+
+
+def _jobs(pack: PackRow) -> slice:
+    return slice(pack.first, pack.first + pack.size)

@@ -1,0 +1,117 @@
+"""Finding a batch or a job for the viewer, and what is stored about it."""
+
+import re
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+from werkzeug.exceptions import NotFound
+
+from facetlp.dispatch.sweeper import labels_of
+from facetlp.formats.loading import load_problem
+from facetlp.formats.sweep import Sweep
+from facetlp.schema.records import STATUS_NAMES, result_of, searches_of
+from facetlp.schema.stored import Results, job_id
+from facetlp.schema.wire import Job, Searches, State
+from facetlp.solver.answers import Status
+from facetlp.solver.problem import Problem
+from facetlp.store import batches, packs, results
+from facetlp.store.batches import Stored
+from facetlp.store.database import Database
+from facetlp.store.packs import PackRow
+from facetlp.web.access import viewer
+from facetlp.web.context import service
+
+BATCH_ID = "[0-9a-f]{16}"
+JOB_ID = f"({BATCH_ID})-(0|[1-9][0-9]{{0,8}})"
+
+
+def find_batch(batch_id: str, wait: float = 0.0) -> Stored:
+    """Another key's batch is as good as missing, so that ids give nothing away."""
+    stored = _visible(batch_id)
+    if stored and wait > 0 and stored.batch.finished_at is None:
+        service().watcher.wait(batch_id, stored.batch.total, wait)
+        stored = _visible(batch_id)
+    if stored is None:
+        raise NotFound(f"There is no batch {batch_id[:40]!r}.")
+    return stored
+
+
+def find_job(identifier: str, wait: float = 0.0) -> "FoundJob":
+    deadline = time.monotonic() + wait
+    match = re.fullmatch(JOB_ID, identifier)
+    while match and (stored := _visible(match[1])):
+        pack = packs.holding(service().database, match[1], int(match[2]))
+        if pack is None:
+            break
+        if pack.ended or time.monotonic() >= deadline:
+            return FoundJob(stored, pack, int(match[2]) - pack.first)
+        service().watcher.wait(match[1], stored.batch.finished + 1, deadline - time.monotonic())
+    raise NotFound(f"There is no job {identifier[:40]!r}.")
+
+
+@dataclass
+class FoundJob:
+    stored: Stored
+    pack: PackRow
+    position: int  # within the pack
+
+    @cached_property
+    def run(self) -> Results:
+        return run_of(service().database, self.pack)
+
+    @cached_property
+    def job(self) -> Job:
+        batch, index = self.stored.batch, self.pack.first + self.position
+        identifier, parent = job_id(batch.id, index), None if self.stored.lone else batch.id
+        if not self.pack.ended:
+            name = batch.name if self.stored.lone else self.run.labels.names[self.position]
+            return Job(identifier, name, state_of(self.stored, self.pack), None, parent, index)
+        result = result_of(self.run, self.position)
+        result.id = identifier
+        state = state_of(self.stored, self.pack, self.run.answers.status[self.position])
+        return Job(identifier, result.name or "", state, result, parent, index)
+
+    def searches(self) -> Searches:
+        log = results.load_log(service().database, self.pack) if self.pack.state == "done" else None
+        return searches_of(self.run, log, self.position) if log else Searches(None, [])
+
+    def problem(self) -> Problem:
+        """Read again from the stored input. Raises InputError if the job is invalid."""
+        database, batch = service().database, self.stored.batch
+        chunk = results.load_chunk(database, batch.id, self.pack.input_first)
+        position = self.pack.span[0] + self.position
+        return load_problem(chunk, sweep_of(self.stored), position, service().settings.limits)
+
+
+def sweep_of(stored: Stored) -> Sweep | None:
+    batch = stored.batch
+    return results.load_sweep(service().database, batch.id, Sweep) if batch.sweep else None
+
+
+def run_of(database: Database, pack: PackRow) -> Results:
+    """A pack's results; for a pack without any, its jobs' names, as pending or cancelled."""
+    if pack.state == "done":
+        return results.load(database, pack)
+    return Results.unsolved(pack.first, labels_of(database, pack), unsolved_status(pack))
+
+
+def unsolved_status(pack: PackRow) -> Status:
+    return Status.CANCELLED if pack.state == "cancelled" else Status.PENDING
+
+
+def state_of(stored: Stored, pack: PackRow, status: int = Status.PENDING) -> State:
+    if status == Status.PENDING:
+        started = pack.state == "active" and stored.batch.state == "running"
+        return "running" if started else "queued"
+    return cast(
+        State, STATUS_NAMES[status] if status in (Status.FAILED, Status.CANCELLED) else "done"
+    )
+
+
+def _visible(batch_id: str) -> Stored | None:
+    stored = (
+        batches.find(service().database, batch_id) if re.fullmatch(BATCH_ID, batch_id) else None
+    )
+    return stored if stored and viewer().only_owner in (None, stored.owner) else None

@@ -1,0 +1,73 @@
+"""Running a worker: a Celery parent that takes messages, and a pool of processes that solve."""
+
+import gc
+import logging
+import multiprocessing
+import secrets
+import time
+from typing import Any
+
+from billiard.process import current_process
+from celery import signals
+
+from facetlp.dispatch.broker import make_app
+from facetlp.dispatch.sender import Sender
+from facetlp.formats import loading
+from facetlp.settings import Settings
+from facetlp.solver import steps as solver
+from facetlp.worker.keeper import Keeper
+from facetlp.worker.seat import Seat
+from facetlp.worker.tasks import Tasks
+
+log = logging.getLogger(__name__)
+
+
+class Node:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._id = secrets.token_hex(6)
+        self._app = make_app(settings)
+        self._tasks = Tasks(self._app)
+        self._leaving_since = multiprocessing.RawValue("d", 0.0)  # the pool shares this memory
+        self._keeper: Keeper | None = None
+
+    def run(self, processes: int) -> int:
+        """Work until SIGTERM or SIGINT, and return the exit code."""
+        # Compiled once here, the kernels are inherited by every process that the pool forks.
+        solver.warm_up()
+        loading.warm_up()
+        gc.freeze()
+        signals.setup_logging.connect(self._leave_logging_alone)
+        signals.worker_process_init.connect(self._process_started)
+        signals.worker_process_shutdown.connect(self._process_ending)
+        signals.worker_shutting_down.connect(self._told_to_stop)
+        worker = self._app.Worker(
+            hostname=f"facetlp@{self._id}",
+            pool_cls="prefork",
+            concurrency=processes,
+            quiet=True,
+            redirect_stdouts=False,
+            without_gossip=True,
+            without_mingle=True,
+            without_heartbeat=True,
+        )
+        worker.start()
+        return worker.exitcode or 0
+
+    def _leave_logging_alone(self, **_: Any) -> None:
+        """Celery sets up no logging of its own while this signal has a listener."""
+
+    def _process_started(self, **_: Any) -> None:
+        seat_id = f"{self._id}/{current_process().index}"
+        seat = Seat(seat_id, self._settings, Sender(self._app), lambda: self._leaving_since.value)
+        self._tasks.take_seat(seat)
+        self._keeper = Keeper(seat)
+        self._keeper.start()
+        log.info("ready", extra={"worker": seat.name})
+
+    def _process_ending(self, **_: Any) -> None:
+        if self._keeper is not None:
+            self._keeper.close()
+
+    def _told_to_stop(self, **_: Any) -> None:
+        self._leaving_since.value = self._leaving_since.value or time.monotonic()

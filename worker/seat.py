@@ -1,0 +1,87 @@
+"""One process of the pool: what it is doing, shared between its task and its keeper thread."""
+
+import logging
+import os
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from facetlp.dispatch.sender import Sender
+from facetlp.settings import Settings
+from facetlp.solver.options import Stopped
+from facetlp.store.database import Database, StoreUnavailable
+from facetlp.store.leases import Lease
+from facetlp.store.workers import Heartbeat
+
+_GRACE_SECONDS = 2.0  # how long a step may go on after the worker was told to stop
+
+_T = TypeVar("_T")
+
+log = logging.getLogger(__name__)
+
+
+class Seat:
+    def __init__(
+        self, seat_id: str, settings: Settings, sender: Sender, leaving_since: Callable[[], float]
+    ) -> None:
+        self.id = seat_id
+        self.name = f"{socket.gethostname()}:{os.getpid()}"
+        self.settings = settings
+        self.database = Database(settings)
+        self.sender = sender
+        self.lease: Lease | None = None
+        self.revoked: Lease | None = None  # the keeper puts a lease here when it finds it gone
+        self.changed_at = time.monotonic()  # when it last took up or put down a step
+        self._leaving_since = leaving_since
+        self._latest = {False: 0.0, True: 0.0}
+        self._worked = 0.0
+        self._last_beat = (self.changed_at, 0.0)
+
+    def note_message(self, express: bool, sent_at: float) -> None:
+        self._latest[express] = max(self._latest[express], sent_at)
+
+    @contextmanager
+    def holding(self, lease: Lease) -> Iterator[None]:
+        self.changed_at, self.lease = time.monotonic(), lease
+        try:
+            yield
+        finally:
+            now = time.monotonic()
+            self._worked += now - self.changed_at
+            self.changed_at, self.lease = now, None
+
+    @property
+    def leaving(self) -> bool:
+        return self._leaving_since() > 0
+
+    def should_stop(self) -> bool:
+        if self.lease is not None and self.revoked is self.lease:
+            return True
+        return self.leaving and time.monotonic() - self._leaving_since() > _GRACE_SECONDS
+
+    def patiently(self, action: Callable[[], _T]) -> _T:
+        """Outwait a database that is restarting or full: neither is the job's fault."""
+        pause = 0.05
+        while True:
+            try:
+                return action()
+            except StoreUnavailable as error:
+                if self.should_stop():
+                    raise Stopped from error
+                log.warning("waiting for the database: %s", error, extra={"worker": self.name})
+                time.sleep(pause)
+                pause = min(2 * pause, 2.0)
+
+    def heartbeat(self) -> Heartbeat:
+        now, busy = time.monotonic(), self.lease is not None
+        worked = self._worked + (now - self.changed_at if busy else 0.0)
+        (then, worked_then), self._last_beat = self._last_beat, (now, worked)
+        return Heartbeat(
+            name=self.name,
+            idle_seconds=0.0 if busy else now - self.changed_at,
+            busy_share=min(1.0, max(0.0, (worked - worked_then) / max(now - then, 1e-6))),
+            latest_bulk=self._latest[False],
+            latest_express=self._latest[True],
+        )

@@ -1,0 +1,124 @@
+"""The steps. Each loads, computes and commits, and returns the messages that follow from it."""
+
+import logging
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import msgspec
+
+from facetlp.errors import FacetLPError
+from facetlp.schema.stored import Results, job_id
+from facetlp.solver import steps as solver
+from facetlp.solver.answers import Status
+from facetlp.solver.conflict import conflict
+from facetlp.solver.progress import Found, Progress
+from facetlp.solver.sensitivity import sensitivity
+from facetlp.store import analyses, blobs, leases, results
+from facetlp.store.leases import Lease, LeaseLost
+from facetlp.store.messages import Message
+from facetlp.worker.loader import Loader, Parsed
+from facetlp.worker.seat import Seat
+
+_PROGRESS = "progress"
+
+log = logging.getLogger(__name__)
+
+
+class Steps:
+    def __init__(self, seat: Seat) -> None:
+        self._seat = seat
+        self._load = Loader(seat)
+
+    def run(self, lease: Lease) -> list[Message]:
+        try:
+            return getattr(self, lease.kind)(lease)
+        except blobs.BlobError:
+            if lease.kind not in ("search", "reduce"):
+                raise
+            return self._commit(leases.start_over, lease)
+
+    def prepare(self, lease: Lease) -> list[Message]:
+        """Parse the pack, find each job's corner M* and rank the hyperplanes that it violates."""
+        parsed, worth_saving = self._load.parse(lease)
+        start = self._load.start(lease)
+        progress = solver.prepare(parsed.pack, lease.options, self._seat.should_stop, start)
+        return self._advance(lease, parsed, progress, save_parsed=worth_saving)
+
+    def search(self, lease: Lease) -> list[Message]:
+        """Search one ranked hyperplane of every unsettled job in the pack."""
+        seat, parsed, progress = self._seat, self._load.parsed(lease), self._progress(lease)
+        found = solver.search(
+            parsed.pack, progress, lease.slot, lease.options, seat.should_stop, seat.name
+        )
+        if progress.width == 1:  # nothing to wait for, so the reducer needs no message
+            return self._reduce(lease, parsed, progress, [found])
+        entries = {_found_name(lease.slot): blobs.dump(found)}
+        return self._commit(leases.end_search, lease, found.settles, entries)
+
+    def reduce(self, lease: Lease) -> list[Message]:
+        """Step 24: take the maximum over the round's searches, and check it."""
+        parsed, progress = self._load.parsed(lease), self._progress(lease)
+        found = [
+            self._load.saved(lease, _found_name(slot), Found) for slot in range(progress.width)
+        ]
+        return self._reduce(lease, parsed, progress, found)
+
+    def sensitivity(self, lease: Lease) -> list[Message]:
+        answers, job = self._results(lease).answers, lease.slot
+        x, duals = answers.x[answers.cols(job)], answers.duals[answers.rows(job)]
+        return self._analyse(lease, partial(sensitivity, x=x, duals=duals))
+
+    def conflict(self, lease: Lease) -> list[Message]:
+        ray = self._results(lease).answers.rays.get(lease.slot)
+        return self._analyse(lease, partial(conflict, ray=ray))
+
+    def _reduce(
+        self, lease: Lease, parsed: Parsed, progress: Progress, found: Sequence[Found | None]
+    ) -> list[Message]:
+        later = solver.reduce(parsed.pack, progress, found, lease.options, self._seat.should_stop)
+        return self._advance(lease, parsed, later)
+
+    def _advance(
+        self, lease: Lease, parsed: Parsed, progress: Progress, save_parsed: bool = False
+    ) -> list[Message]:
+        if progress.width == 0:
+            return self._finish(lease, parsed, progress)
+        entries = {_PROGRESS: blobs.dump(progress)}
+        if save_parsed:
+            entries[leases.PARSED] = blobs.dump(parsed)
+        return self._commit(leases.start_round, lease, progress.width, entries)
+
+    def _finish(self, lease: Lease, parsed: Parsed, progress: Progress) -> list[Message]:
+        pack = lease.pack
+        for job, (place, cause) in parsed.labels.errors.items():
+            progress.answers.give_up(job, Status.INVALID, f"{place}: {cause}" if place else cause)
+        run = Results(pack.first, parsed.labels, progress.answers)
+        messages = self._commit(leases.finish, lease, run, progress.log)
+        ids = {"batch": pack.batch_id, "job": job_id(pack.batch_id, pack.first), "jobs": pack.size}
+        log.info("pack finished", extra={**ids, "worker": self._seat.name})
+        return messages
+
+    def _analyse(self, lease: Lease, compute: Callable[..., msgspec.Struct]) -> list[Message]:
+        try:
+            report = compute(self._load.problem(lease, lease.slot), stop=self._seat.should_stop)
+            analysis = analyses.Analysis(report=msgspec.json.encode(report))
+        except FacetLPError as error:
+            analysis = analyses.Analysis(error=str(error))
+        return self._commit(analyses.finish, lease, analysis)
+
+    def _progress(self, lease: Lease) -> Progress:
+        progress = self._load.saved(lease, _PROGRESS, Progress)
+        # A skipped search may find its pack finished, or a round further on.
+        if progress is None or lease.slot >= progress.width:
+            raise LeaseLost
+        return progress
+
+    def _results(self, lease: Lease) -> Results:
+        return self._seat.patiently(lambda: results.load(self._seat.database, lease.pack))
+
+    def _commit(self, commit: Callable[..., list[Message]], *arguments: object) -> list[Message]:
+        return self._seat.patiently(lambda: commit(self._seat.database, *arguments))
+
+
+def _found_name(slot: int) -> str:
+    return f"found-{slot}"
