@@ -5,13 +5,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from facetlp.errors import InputError
-from facetlp.solver.arrays import Floats
-
-# Excel's Solver and most modelling tools write a missing bound as 1E+30.
-INFINITE_BOUND = 1e30
+from facetlp.formats.wording import quoted
 
 _SPELLINGS = str.maketrans(
     {
@@ -34,12 +29,9 @@ _EXCEL_ERROR = re.compile(r"#(?:[^\W\d][\w/]*[!?]|N/A|NV|Н/Д)")
 
 
 def _digits_with(decimal: str, other: str) -> re.Pattern[str]:
-    # Groups of two are India's: 12,34,567.
-    grouped = (
-        rf"[1-9][0-9]{{0,2}}([{other}' ])(?:[0-9]{{3}}\2)*[0-9]{{3}}"
-        rf"|[1-9][0-9]?(?:[{other}][0-9]{{2}})+[{other}][0-9]{{3}}"
-    )
-    whole = grouped if other == "," else grouped.partition("|")[0]
+    whole = rf"[1-9][0-9]{{0,2}}([{other}' ])(?:[0-9]{{3}}\2)*[0-9]{{3}}"
+    if other == ",":
+        whole += "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"  # India's 12,34,567
     return re.compile(rf"([0-9]*+|{whole})(?:[{decimal}](?P<fraction>[0-9]*+))?")
 
 
@@ -105,7 +97,7 @@ def read_number(cell: str, style: NumberStyle) -> float:
     power = int(parts["power"] or 0) - 2 * (parts["unit"] == "%")
     value = float(f"{sign}{digits}e{power}")
     if math.isinf(value):
-        raise InputError(f"{shown(cell)} is too large a number")
+        raise InputError(f"{quoted(cell)} is too large a number")
     return value + 0.0  # -0 is 0
 
 
@@ -117,19 +109,9 @@ def looks_numeric(cell: str) -> bool:
     return text.casefold() == "nan" or (len(text) > 1 and text[0] == "=" and text[1] not in "<>=")
 
 
-def as_bounds(values: Floats) -> Floats:
-    return np.where(np.abs(values) >= INFINITE_BOUND, np.copysign(np.inf, values), values)
-
-
 def number_text(value: float) -> str:
     """The shortest text that reads back as this number."""
     return repr(float(value) + 0.0).removesuffix(".0")
-
-
-def shown(cell: str) -> str:
-    """A cell's text for a message."""
-    text = " ".join(cell[:200].split())
-    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}…"'
 
 
 def _plain_digits(digits: str, style: NumberStyle, has_power: bool) -> str | None:
@@ -138,7 +120,7 @@ def _plain_digits(digits: str, style: NumberStyle, has_power: bool) -> str | Non
         is_decimal = has_power or (style.point if mark == "." else style.comma)
         if is_decimal is None:
             raise InputError(
-                f'"{digits}" could be a whole number or have three decimals, and the other '
+                f"{quoted(digits)} could be a whole number or have three decimals, and the other "
                 f"numbers do not settle which; write {digits.replace(mark, '')} or {digits}0"
             )
         return digits.replace(mark, "." if is_decimal else "")
@@ -156,4 +138,4 @@ def _why_no_number(cell: str) -> str:
             "the cell holds a formula that was never calculated; "
             "open the file in a spreadsheet program, recalculate it and save it"
         )
-    return f"{shown(cell)} is not a number"
+    return f"{quoted(cell)} is not a number"

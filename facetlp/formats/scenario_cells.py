@@ -1,0 +1,216 @@
+"""The names, notes and numbers in a chunk's rows.
+
+Plain numbers go through msgspec's JSON parser in bulk, and all others through `read_number`. Both
+round correctly, so a cell gives the same bits either way.
+"""
+
+import functools
+import struct
+from collections.abc import Callable
+
+import msgspec
+import numpy as np
+
+from facetlp.errors import InputError
+from facetlp.formats.delimited import cell_text, split_columns
+from facetlp.formats.numbers import NumberStyle, read_number
+from facetlp.formats.sweep import TEXT_MARK, Records, Sweep, unpacked
+from facetlp.formats.table import placed
+from facetlp.formats.wording import counted, quoted
+from facetlp.schema.stored import Chunk
+from facetlp.solver.arrays import Floats, Ints
+
+_PLAIN = NumberStyle()
+_floats = msgspec.json.Decoder(list[float]).decode
+
+
+class Cells:
+    """The rows of scenarios `start` to `stop` of a chunk."""
+
+    def __init__(self, chunk: Chunk, sweep: Sweep, start: int, stop: int) -> None:
+        self.sweep = sweep
+        self.count = max(0, min(stop, chunk.count) - start)
+        self.errors: dict[int, InputError] = {}  # the first one of each scenario
+        stored = Records.of(chunk)
+        records, lines = stored.text.split("\n"), unpacked(stored.lines)
+        if sweep.columns.layout == "long":
+            jobs = unpacked(stored.jobs)
+            jobs -= jobs.min() + start
+            rows = np.flatnonzero((jobs >= 0) & (jobs < self.count))
+            self._records = list(map(records.__getitem__, rows.tolist()))
+            self.lines, self.jobs = lines[rows], jobs[rows]
+            self.targets = unpacked(stored.targets)[rows]
+        else:
+            self._records = records[start:stop]
+            self.lines, self.jobs = lines[start:stop], np.arange(self.count)
+        self._texts: dict[int, list[str]] = {}
+
+    def fail(self, row: int, column: int | None, cause: str) -> None:
+        job = int(self.jobs[row])
+        if job not in self.errors:
+            line = int(self.lines[row])
+            self.errors[job] = placed(cause, self.sweep.file, self.sweep.sheet, line, column)
+
+    def numbers(self) -> Floats:
+        """A row a row and a column a column of numbers. NaN is a blank, or a cell that failed."""
+        block = self._plain_block()
+        if block is not None:
+            return block
+        self._check_shapes()
+        block = np.empty((len(self.sweep.columns.numbers), len(self._records)))
+        for at, column in enumerate(self.sweep.columns.numbers):
+            block[at] = self.number_column(column)
+        return block.T
+
+    def number_column(self, column: int) -> Floats:
+        cells = self._column(column)
+        numbers = self._plain_numbers(cells)
+        if numbers is not None:
+            return numbers
+        filled = [row for row, cell in enumerate(cells) if cell.strip()]
+        numbers = np.full(len(cells), np.nan)
+        found = self._plain_numbers([cells[row] for row in filled])
+        if found is None:
+            read = functools.cache(self._read)
+            found = np.array([self._careful(read, cells[row], row, column) for row in filled])
+        numbers[filled] = found
+        return numbers
+
+    def names(self) -> list[str]:
+        column = self.sweep.columns.name
+        names = [""] * self.count if column is None else self._texts_of(column)
+        if self.sweep.columns.layout == "long":
+            return [names[row] for row in self.first_rows().tolist()]
+        if all(names):
+            return names
+        word = "line" if self.sweep.sheet is None else "row"
+        lines = self.lines.tolist()
+        return [name or f"{word} {line}" for name, line in zip(names, lines, strict=True)]
+
+    def notes(self) -> dict[str, list[str]]:
+        notes = {name: self._texts_of(at) for name, at in self.sweep.columns.notes.items()}
+        if self.sweep.columns.layout == "long":
+            return {name: self._by_scenario(texts) for name, texts in notes.items()}
+        return notes
+
+    def first_rows(self) -> Ints:
+        return np.unique(self.jobs, return_index=True)[1]
+
+    def subject(self, row: int, column: int) -> str:
+        """What a message calls this cell of numbers."""
+        if self.sweep.columns.layout == "long" and self.targets[row] >= 0:
+            return self.sweep.targets.labels[self.targets[row]]
+        return self.sweep.columns.headers[column]
+
+    @functools.cached_property
+    def _split(self) -> tuple[list[list[str]], dict[int, list[str]]]:
+        return split_columns(self._records, self.sweep.delimiter, len(self.sweep.columns.headers))
+
+    def _column(self, column: int) -> list[str]:
+        return self._texts[column] if column in self._texts else self._split[0][column]
+
+    def _texts_of(self, column: int) -> list[str]:
+        cells = self._column(column)
+        return list(map(cell_text if "\r" in "".join(cells) else str.strip, cells))
+
+    def _by_scenario(self, texts: list[str]) -> list[str]:
+        distinct: list[dict[str, None]] = [{} for _ in range(self.count)]
+        for job, text in zip(self.jobs.tolist(), texts, strict=True):
+            if text:
+                distinct[job][text] = None
+        return list(map("; ".join, distinct))
+
+    def _plain_block(self) -> Floats | None:
+        """All the numbers at once, with no object for a cell's text, if the rows are that tidy."""
+        columns, delimiter = self.sweep.columns, self.sweep.delimiter
+        width, count = len(columns.headers), len(columns.numbers)
+        if not count or not self._records or not all(columns.headers):
+            return None
+        first, last = columns.numbers[0], columns.numbers[-1]
+        if last - first + 1 != count or columns.layout == "long":
+            return None
+        texts, middles = {}, self._records
+        for column in range(first):
+            texts[column], _, middles = _unzip([row.partition(delimiter) for row in middles])
+        for column in range(width - 1, last, -1):
+            middles, _, texts[column] = _unzip([row.rpartition(delimiter) for row in middles])
+        if any('"' in "".join(cells) for cells in texts.values()):
+            return None
+        # A null after each row shows whether every row had its own count of numbers.
+        text = self._as_json(f"{delimiter}null{delimiter}".join(middles), delimiter)
+        try:
+            cells = _floats_and_nulls(f"[{text},null]") if text else []
+            if len(cells) != len(middles) * (count + 1) or any(cells[count :: count + 1]):
+                return None
+            del cells[count :: count + 1]
+            block = _array(cells)
+        except (msgspec.MsgspecError, struct.error):
+            return None
+        self._texts = texts
+        return block.reshape(len(middles), count)
+
+    def _plain_numbers(self, cells: list[str]) -> Floats | None:
+        text = self._as_json("\n".join(cells), "\n")
+        try:
+            numbers = _floats(f"[{text}]") if text else []
+        except msgspec.MsgspecError:
+            return None
+        return _array(numbers) if len(numbers) == len(cells) else None
+
+    def _as_json(self, text: str, separator: str) -> str | None:
+        """The cells with decimal points and with commas between, unless a mark may be grouping."""
+        style = self.sweep.style if self.sweep.sheet is None else _PLAIN
+        if not style.point and "." in text:
+            return None
+        if separator == ",":
+            return text
+        if "," in text:
+            if not style.comma:
+                return None
+            text = text.replace(",", ".")
+        return text.replace(separator, ",")
+
+    def _read(self, cell: str) -> float:
+        if self.sweep.sheet is None:
+            return read_number(cell, self.sweep.style)
+        if cell.startswith(TEXT_MARK):
+            return read_number(cell[1:], self.sweep.style)
+        return float(cell) + 0.0
+
+    def _careful(self, read: Callable[[str], float], cell: str, row: int, column: int) -> float:
+        try:
+            return read(cell)
+        except InputError as error:
+            self.fail(row, column, f"{self.subject(row, column)}: {error.cause}")
+            return np.nan
+
+    def _check_shapes(self) -> None:
+        """A cell too many or too few may have pushed numbers under the wrong headers."""
+        columns, (cells, odd) = self.sweep.columns, self._split
+        width, needed = len(columns.headers), max(columns.numbers, default=-1) + 1
+        for row, found in odd.items():
+            is_bare = columns.layout == "long" and self.targets[row] < 0
+            extra = [at for at in range(width, len(found)) if found[at].strip()]
+            if extra and self.sweep.sheet is not None:
+                self.fail(row, extra[0], f"{quoted(found[extra[0]])} stands under no header")
+            elif extra or (len(found) < needed and not is_bare):
+                cause = f"the row has {counted(len(found), 'cell')} and the header has {width}"
+                if extra and self.sweep.delimiter == ",":
+                    cause += "; a cell with a comma in it needs quotes"
+                self.fail(row, None, cause)
+        for column in (at for at, header in enumerate(columns.headers) if not header):
+            for row, cell in enumerate(cells[column]):
+                if cell.strip():
+                    self.fail(row, column, f"{quoted(cell.strip())} stands under no header")
+
+
+_floats_and_nulls = msgspec.json.Decoder(list[float | None]).decode
+
+
+def _unzip(triples: list[tuple[str, str, str]]) -> list[list[str]]:
+    return list(map(list, zip(*triples, strict=True)))
+
+
+def _array(numbers: list) -> Floats:
+    # Adding zero turns -0 into 0, and makes the array writable.
+    return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers)) + 0.0

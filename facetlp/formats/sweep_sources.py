@@ -1,0 +1,125 @@
+"""Finding a sweep's model, scenarios and mapping among its files and their sheets."""
+
+import dataclasses
+import zipfile
+from typing import NamedTuple
+
+from facetlp.errors import InputError
+from facetlp.formats.csv_table import csv_readings
+from facetlp.formats.mapping import Mapping, mapping_score
+from facetlp.formats.models import read_model
+from facetlp.formats.sheet_model import model_of_table
+from facetlp.formats.sheet_roles import (
+    MAPPING,
+    MODEL,
+    SCENARIOS,
+    Role,
+    candidates,
+    choose,
+    choose_or_only,
+    filled_sheets,
+    has_changes,
+    unused_warnings,
+)
+from facetlp.formats.sweep_header import scenario_score
+from facetlp.formats.table import Score, Table, best_reading
+from facetlp.formats.targets import Resolver
+from facetlp.formats.upload import Upload
+from facetlp.formats.wording import over_limit
+from facetlp.formats.workbook import Workbook, is_workbook
+from facetlp.settings import Limits
+
+
+class Sources(NamedTuple):
+    resolver: Resolver  # of the base, whose warnings cover all the files
+    table: Table
+    mapping: Mapping | None
+
+
+def find_sources(
+    model: Upload, scenarios: Upload | None, mapping: Upload | None, limits: Limits
+) -> Sources:
+    model_sheets = _sheets_of(model, limits) if _is_xlsx(model) else []
+    model_sheet = choose_or_only(model_sheets, MODEL, model.name) if model_sheets else None
+    if model_sheet:
+        base = model_of_table(model_sheet, limits)
+    elif model.size > limits.max_problem_bytes:
+        raise over_limit(limits, "max_problem_bytes", model.name)
+    else:
+        base = read_model(model.read(), model.name, limits)
+    resolver = Resolver(base)
+
+    spare = [sheet for sheet in model_sheets if sheet is not model_sheet]
+    data = spare if scenarios is None else _tables_of(scenarios, limits)
+    links = [] if mapping is None else _tables_of(mapping, limits)
+    link_table = _mapping_table(links, data, spare)
+    understood = Mapping(link_table, resolver, limits) if link_table else None
+    data = [table for table in data if table is not link_table]
+    table = _scenario_table(data, understood, (scenarios or model).name)
+
+    sheets = [each for each in dict.fromkeys([*spare, *data, *links]) if each.sheet is not None]
+    warnings = (
+        *base.warnings,
+        *table.warnings,
+        *(link_table.warnings if link_table else ()),
+        *unused_warnings(sheets, [table, link_table]),
+    )
+    resolver.base = dataclasses.replace(base, warnings=warnings)
+    return Sources(resolver, table, understood)
+
+
+def is_whole_sweep(upload: Upload) -> bool:
+    try:
+        if not _is_xlsx(upload):
+            return False
+        book = Workbook(upload, Limits())
+        sheets = filled_sheets(book) if len(book.sheets) > 1 else []
+        return len(sheets) > 1 and any(candidates(sheets, role) for role in (SCENARIOS, MAPPING))
+    except InputError:
+        return False  # reading it as a model will say what is wrong
+
+
+def _is_xlsx(upload: Upload) -> bool:
+    """A model may also come in a plain zip."""
+    if not is_workbook(upload):
+        return False
+    try:
+        with upload.open() as stream, zipfile.ZipFile(stream) as archive:
+            return "_rels/.rels" in archive.namelist()
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        return upload.name.lower().endswith((".xlsx", ".xlsm"))
+
+
+def _sheets_of(upload: Upload, limits: Limits) -> list[Table]:
+    return filled_sheets(Workbook(upload, limits))
+
+
+def _tables_of(upload: Upload, limits: Limits) -> list[Table]:
+    """A workbook's sheets, or a CSV file's possible readings."""
+    return _sheets_of(upload, limits) if is_workbook(upload) else csv_readings(upload, limits)
+
+
+def _pick(tables: list[Table], role: Role, score: Score, file: str) -> Table:
+    if tables and tables[0].sheet is None:
+        return best_reading(tables, lambda table: table.header(score)[0] if table.head else 0)
+    return choose_or_only(tables, role, file)
+
+
+def _mapping_table(links: list[Table], data: list[Table], spare: list[Table]) -> Table | None:
+    """The mapping file's; else one beside the data; else one beside the model, if it is needed."""
+    if links:
+        return _pick(links, MAPPING, mapping_score, links[0].file)
+    beside_data = choose(data, MAPPING) if len(data) > 1 and data[0].sheet is not None else None
+    if beside_data or any(map(has_changes, data)):
+        return beside_data
+    return choose(spare, MAPPING)
+
+
+def _scenario_table(data: list[Table], mapping: Mapping | None, file: str) -> Table:
+    if not data:
+        raise InputError("there are no scenarios: add a scenario table or sheet", file=file)
+    if mapping is None:
+        return _pick(data, SCENARIOS, scenario_score, file)
+    most = max(table.header(mapping.score)[0] if table.head else 0 for table in data)
+    role = SCENARIOS._replace(fits=lambda table: 0 < most == table.header(mapping.score)[0])
+    return _pick(data, role, mapping.score, file)
