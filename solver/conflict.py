@@ -14,10 +14,13 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from facetlp.solver.arrays import Flags, Floats, Ints
-from facetlp.solver.auxiliary import Auxiliary, balanced
+from facetlp.solver.highs import Watch, get_places, load, run
 from facetlp.solver.options import StopCheck, Stopped, never
 from facetlp.solver.problem import Problem
+from facetlp.solver.progress import BASIC
 from facetlp.solver.reports import Conflict, Member
+from facetlp.solver.scaling import scaled
+from facetlp.solver.tolerances import HIGHS_TIGHT
 
 # Weights prove a conflict if Σ w·h is above this share of its terms,
 MARGIN = 1e-12
@@ -28,6 +31,14 @@ NOISE_LEVELS = (1e-9, 1e-11, 1e-13, 1e-15, 1e-17, 1e-20, 0.0)
 # A ray's rows are quick to search, but the whole problem often holds a smaller conflict.
 # Up to this many nonzeros, both are searched.
 SMALL_PROBLEM = 200_000
+
+_SETTINGS = {
+    "presolve": "off",
+    "solver": "simplex",
+    "infinite_cost": np.inf,
+    "primal_feasibility_tolerance": HIGHS_TIGHT,
+    "dual_feasibility_tolerance": HIGHS_TIGHT,
+}
 
 
 class NoConflict(ValueError):
@@ -54,7 +65,7 @@ def conflict(problem: Problem, ray: Floats | None, stop: StopCheck = never) -> C
     n = len(problem.c)
     lower = np.concatenate([problem.lower, problem.row_lower])
     upper = np.concatenate([problem.upper, problem.row_upper])
-    limits = _limits(problem, lower, upper)
+    limits = _limits(scaled(problem).problem)
 
     found = _evident(limits, lower > upper) or _smallest(problem, limits, ray, stop)
     if found is None:
@@ -82,14 +93,14 @@ def conflict(problem: Problem, ray: Floats | None, stop: StopCheck = never) -> C
     )
 
 
-def _limits(problem: Problem, lower: Floats, upper: Floats) -> Limits:
-    scaled, row_factors, column_factors = balanced(problem.matrix())
-    gradients = sparse.vstack([sparse.eye_array(len(problem.c)), scaled], format="csr")
-    factors = np.concatenate([1 / column_factors, row_factors])
-    h = np.concatenate([lower * factors, -upper * factors])
+def _limits(problem: Problem) -> Limits:
+    gradients = sparse.vstack([sparse.eye_array(len(problem.c)), problem.matrix()], format="csr")
+    gradients.eliminate_zeros()
+    h = np.concatenate([problem.lower, problem.row_lower, -problem.upper, -problem.row_upper])
+    count = gradients.shape[0]
     every = Limits(
-        owner=np.tile(np.arange(len(lower)), 2),
-        upper=np.repeat([False, True], len(lower)),
+        owner=np.tile(np.arange(count), 2),
+        upper=np.repeat([False, True], count),
         g=sparse.vstack([gradients, -gradients], format="csr"),
         h=h,
     )
@@ -147,23 +158,22 @@ def _vertices(limits: Limits, stop: StopCheck) -> Iterator[Floats]:
     so the second is there for when the first proves nothing.
     """
     count, n = limits.g.shape
-    h, ones = limits.h / np.median(abs(limits.h[limits.h != 0])), np.ones(count)
-    sides = np.append(np.zeros(n), 1.0)
-    for held, costs in (h, ones), (ones, -h):
+    ones, sides = np.ones(count), np.append(np.zeros(n), 1.0)
+    for held, costs in (limits.h, ones), (ones, -limits.h):
         equations = sparse.vstack([limits.g.T, sparse.csr_array([held])], format="csr")
-        auxiliary = Auxiliary(equations, costs, stop)
-        auxiliary.set(primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
-        auxiliary.solve(np.append(0 * ones, sides), np.append(np.inf * ones, sides))
-        weights = _basic_solution(equations, sides, auxiliary.basic())
+        pattern = equations.indptr.astype(np.int32), equations.indices.astype(np.int32)
+        program = Problem(costs, 0 * ones, np.inf * ones, sides, sides, *pattern, equations.data)
+        highs = load(program, **_SETTINGS)
+        run(highs, Watch(stop))
+        places = get_places(highs)
+        weights = None if places is None else _basic_solution(equations, sides, places == BASIC)
         if weights is not None:
             yield weights
 
 
 def _basic_solution(equations: Any, sides: Floats, basic: Flags) -> Floats | None:
     """The weights of a basis, refined until those that should be zero stand out from the rest."""
-    m, count = equations.shape
-    if np.count_nonzero(basic) != m:
-        return None
+    count = equations.shape[1]
     columns, tight = np.flatnonzero(basic[:count]), np.flatnonzero(~basic[count:])
     square = equations[tight][:, columns].tocsc()
     try:

@@ -6,18 +6,20 @@ break a condition of optimality. That is safe for any basis, and widest for one 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from facetlp.solver.arrays import Flags, Floats, Ints
-from facetlp.solver.auxiliary import Auxiliary, balanced
+from facetlp.solver.highs import Watch, get_places, load, run
 from facetlp.solver.options import StopCheck, Stopped, never
 from facetlp.solver.problem import Problem
+from facetlp.solver.progress import BASIC
 from facetlp.solver.reports import RowRange, Sensitivity, VariableRange
+from facetlp.solver.scaling import scaled
 
 # A slack or a reduced cost is zero below this share of the terms that made it,
 NEGLIGIBLE = 1e-9
@@ -40,7 +42,7 @@ class Room(NamedTuple):
 class Optimum:
     """The reported optimum as a minimum over z, scaled."""
 
-    matrix: Any  # the scaled A
+    problem: Problem  # scaled
     units: Floats  # the size of each scaled z in the problem's own units
     values: Room  # how far each z may move and leave its reduced cost right
     prices: Room  # how far each reduced cost may move and leave its z right
@@ -70,8 +72,8 @@ def sensitivity(problem: Problem, x: Floats, duals: Floats, stop: StopCheck = ne
 
 def _scaled_optimum(problem: Problem, x: Floats, duals: Floats) -> Optimum:
     matrix = problem.matrix()
-    scaled, row_factors, column_factors = balanced(matrix)
-    units = np.concatenate([column_factors, 1 / row_factors])
+    balanced = scaled(problem)
+    units = np.concatenate([balanced.columns, balanced.rows])
     lower = np.concatenate([problem.lower, problem.row_lower]) / units
     upper = np.concatenate([problem.upper, problem.row_upper]) / units
     z = np.concatenate([x, matrix @ x]) / units
@@ -89,7 +91,7 @@ def _scaled_optimum(problem: Problem, x: Floats, duals: Floats) -> Optimum:
     d = np.where((at_lower & (d > small)) | (at_upper & (d < -small)), d, 0.0)
     priced = d != 0
     return Optimum(
-        matrix=scaled,
+        problem=balanced.problem,
         units=units,
         values=Room(
             np.where(at_lower | priced, 0, z - lower), np.where(at_upper | priced, 0, upper - z)
@@ -108,25 +110,31 @@ def _fitting_basis(optimum: Optimum, stop: StopCheck) -> Flags:
     point, and the preferred ones are set free, class by class. The simplex method has to take the
     free ones into the basis to reach that point, and it never drops them again.
     """
-    m, n = optimum.matrix.shape
-    if optimum.matrix.nnz == 0:
-        return np.arange(n + m) >= n
+    m, n = optimum.problem.shape
+    basic = np.arange(n + m) >= n
+    if not optimum.problem.values.any():
+        return basic
     point = np.random.default_rng(0).uniform(1, 2, n)
-    held = np.concatenate([point, optimum.matrix @ point])
-    auxiliary = Auxiliary(optimum.matrix, np.zeros(n), stop)
+    held = np.concatenate([point, optimum.problem.matrix() @ point])
+    highs = load(replace(optimum.problem, c=np.zeros(n)), presolve="off", solver="simplex")
     for free in optimum.inside, ~optimum.priced & ~optimum.fixed, ~optimum.priced:
-        auxiliary.solve(np.where(free, -np.inf, held), np.where(free, np.inf, held))
-    return auxiliary.basic()
+        lower, upper = np.where(free, -np.inf, held), np.where(free, np.inf, held)
+        highs.changeColsBounds(n, np.arange(n, dtype=np.int32), lower[:n], upper[:n])
+        highs.changeRowsBounds(m, np.arange(m, dtype=np.int32), lower[n:], upper[n:])
+        run(highs, Watch(stop))
+        if (places := get_places(highs)) is not None:
+            basic = places == BASIC
+    return basic
 
 
 def _ranges(optimum: Optimum, basic: Flags, stop: StopCheck) -> tuple[Room, Room]:
     """For each z, how far its cost may move, and how far a bound may take it along."""
-    m, n = optimum.matrix.shape
+    m, n = optimum.problem.shape
     costs = Room(*(room.copy() for room in optimum.prices))
     sides = Room(np.zeros(n + m), np.zeros(n + m))
     if m == 0:
         return costs, sides
-    whole = sparse.hstack([optimum.matrix, -sparse.eye_array(m)], format="csc")
+    whole = sparse.hstack([optimum.problem.matrix(), -sparse.eye_array(m)], format="csc")
     members, others = np.flatnonzero(basic), np.flatnonzero(~basic)
     factors, outside = splu(whole[:, members]), whole[:, others].T.tocsr()
 

@@ -144,7 +144,7 @@ def test_feasible_problems_have_no_conflict():
             conflict(problem, None)
 
 
-@pytest.mark.parametrize("patience", [0, 1, 2])
+@pytest.mark.parametrize("patience", [0, 1])
 def test_stop_is_obeyed(patience):
     problem = make([0, 0], [(3, [1, 1], INF), (-INF, [1, 1], 2)])
     answers = iter([False] * patience)

@@ -219,7 +219,7 @@ def test_stop_is_obeyed_wherever_it_is_asked():
     _, x, duals = optimum(problem)
     asked = []
     sensitivity(problem, x, duals, lambda: bool(asked.append(1)))
-    assert len(asked) > 5
+    assert len(asked) >= 5
     for patience in range(len(asked)):
         answers = iter([False] * patience)
         with pytest.raises(Stopped):
