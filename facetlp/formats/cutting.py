@@ -11,7 +11,7 @@ from facetlp.formats import archives
 from facetlp.formats.archives import Damaged, Member, Readable, Unreadable, UploadTooLarge
 from facetlp.formats.entries import Entry, chunk_of
 from facetlp.formats.lines import ITEMS, item_lines, line_spans, plain_line_ends, utf8_blocks
-from facetlp.formats.pacing import Pacer, file_work, json_work
+from facetlp.formats.pacing import CappedStream, Pacer, file_work, json_work
 from facetlp.formats.sniffing import HEAD, extension, sniff
 from facetlp.formats.text import glimpse
 from facetlp.formats.upload import Upload
@@ -28,7 +28,7 @@ _NEXT_OBJECT = re.compile(r"\}[ \t]*+\n\s*+\{")
 def cut_lines(stream: Readable, source: str, limits: Limits) -> Iterator[Chunk]:
     """A JSONL body. A line that is too long becomes an invalid job."""
     pacer = Pacer(limits)
-    blocks = plain_line_ends(utf8_blocks(_Capped(stream, pacer)))
+    blocks = plain_line_ends(utf8_blocks(CappedStream(stream, pacer)))
     yield from _LineCutter(blocks, source, pacer).chunks()
     pacer.check_not_empty()
 
@@ -51,18 +51,6 @@ def cut_files(uploads: Iterable[Upload], limits: Limits) -> Iterator[Chunk]:
 def file_chunk(name: str, data: bytes, job_name: str | None = None) -> Chunk:
     """One lone job. `job_name` comes before the problem's own name, and that before the file's."""
     return chunk_of([Entry(job_name or name, name, data, named=bool(job_name))])
-
-
-class _Capped:
-    def __init__(self, stream: Readable, pacer: Pacer) -> None:
-        self._stream, self._pacer, self._room = stream, pacer, pacer.limits.max_upload_bytes
-
-    def read(self, size: int, /) -> bytes:
-        data = self._stream.read(size)
-        self._room -= len(data)
-        if self._room < 0:
-            raise self._pacer.refusal("max_upload_bytes")
-        return data
 
 
 class _LineCutter:

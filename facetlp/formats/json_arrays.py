@@ -122,7 +122,7 @@ def variable_bounds(value: Any, n: int) -> tuple[Floats, Floats]:
         return np.zeros(n), np.full(n, np.inf)
     items = listed(value, "bounds")
     if len(items) == 2 and not any(isinstance(item, _LISTS) or np.ndim(item) for item in items):
-        pairs, where = np.array([_pair(items, "bounds")]), "bounds"
+        pairs, where = np.array([pair(items, "bounds")]), "bounds"
     elif len(items) not in (1, n):
         raise InputError(
             f"bounds has {counted(len(items), 'item')} but c has {n:,}: "
@@ -131,23 +131,30 @@ def variable_bounds(value: Any, n: int) -> tuple[Floats, Floats]:
     elif isinstance(items, np.ndarray) and items.shape[1:] == (2,):
         pairs, where = items.astype(np.float64), "bounds[{}]"
     else:
-        pairs = np.array([_pair(item, f"bounds[{at}]") for at, item in enumerate(items)])
+        pairs = np.array([pair(item, f"bounds[{at}]") for at, item in enumerate(items)])
         where = "bounds[{}]"
     lower, upper = lower_side(pairs[:, 0], where + "[0]"), upper_side(pairs[:, 1], where + "[1]")
     return (lower, upper) if len(pairs) == n else (lower.repeat(n), upper.repeat(n))
 
 
-def _pair(value: Any, where: str) -> tuple[float, float]:
+def pair(value: Any, where: str) -> tuple[float, float]:
     if not isinstance(value, _LISTS) and not np.ndim(value):
         raise InputError(f"{where} must be [low, high], not {described(value)}")
-    pair = listed(value, where)
-    if len(pair) != 2:
-        raise InputError(f"{where} must be [low, high], but has {counted(len(pair), 'item')}")
-    return number(pair[0], f"{where}[0]", -math.inf), number(pair[1], f"{where}[1]", math.inf)
+    items = listed(value, where)
+    if len(items) != 2:
+        raise InputError(f"{where} must be [low, high], but has {counted(len(items), 'item')}")
+    return number(items[0], f"{where}[0]", -math.inf), number(items[1], f"{where}[1]", math.inf)
 
 
 def is_sparse(value: Any) -> bool:
     return isinstance(value, Mapping) or hasattr(value, "tocoo")
+
+
+def sparse_parts(value: Any) -> Mapping[str, Any]:
+    if isinstance(value, Mapping):
+        return value
+    coo = value.tocoo()
+    return {"shape": coo.shape, "row": coo.row, "col": coo.col, "data": coo.data}
 
 
 def row_count(value: Any, key: str, limits: Limits) -> int:
@@ -202,9 +209,7 @@ def _sparse(value: Any, key: str, n: int) -> Block:
     m, columns = _shape(value, key)
     if columns != n:
         raise InputError(f"{key}.shape gives {counted(columns, 'column')} but c has {n:,}")
-    if not isinstance(value, Mapping):
-        coo = value.tocoo()
-        value = {"row": coo.row, "col": coo.col, "data": coo.data}
+    value = sparse_parts(value)
     row, col = _positions(value["row"], f"{key}.row", m), _positions(value["col"], f"{key}.col", n)
     data = finite(floats(value["data"], f"{key}.data"), key + ".data[{}]")
     if not len(row) == len(col) == len(data):

@@ -10,13 +10,18 @@ from facetlp.formats.json_lines import line_names, name_in, read_line
 from facetlp.formats.labelling import Labeller
 from facetlp.formats.lines import Lines
 from facetlp.formats.models import read_model, unpacked
+from facetlp.formats.stack_arrays import Stack
+from facetlp.formats.stacks import stack_of
 from facetlp.schema.stored import Chunk, Labels
 from facetlp.settings import Limits
 from facetlp.solver.pack import Pack, pack_problems
-from facetlp.solver.problem import Problem
+from facetlp.solver.problem import Problem, empty_problem
 
 if TYPE_CHECKING:
     from facetlp.formats.sweep import Sweep
+
+# A compressed lone job is unpacked this far, and no further, just to learn its name.
+_NAME_LIMITS = Limits(max_problem_bytes=2**24, max_unpacked_bytes=2**24)
 
 
 def load_pack(
@@ -25,14 +30,15 @@ def load_pack(
     """Jobs `start` to `stop`. A bad one is an empty problem, with its fault in `labels.errors`."""
     if chunk.kind == "scenarios":
         return _scenarios().load_scenarios(chunk, sweep, start, stop)
+    if chunk.kind == "arrays":
+        return _load_stack(stack_of(chunk, start, stop), limits)
     if chunk.kind == "lines":
-        lines = Lines(chunk, start, stop)
-        labeller = Labeller(line_names(lines))
-        readers = [functools.partial(read_line, lines, job, limits) for job in range(len(lines))]
-    else:
-        entries = entries_of(chunk, start, stop)
-        labeller = Labeller([_entry_name(entry) for entry in entries])
-        readers = [functools.partial(_read_entry, entry, limits) for entry in entries]
+        from facetlp.formats.json_packs import pack_lines  # brings numba
+
+        return pack_lines(Lines(chunk, start, stop), limits)
+    entries = entries_of(chunk, start, stop)
+    labeller = Labeller([_entry_name(entry) for entry in entries])
+    readers = (functools.partial(_read_entry, entry, limits) for entry in entries)
     problems = [labeller.read(job, reader) for job, reader in enumerate(readers)]
     return pack_problems(problems), labeller.labels
 
@@ -41,6 +47,8 @@ def load_labels(chunk: Chunk, sweep: "Sweep | None", start: int, stop: int) -> L
     """Only the jobs' names and notes."""
     if chunk.kind == "scenarios":
         return _scenarios().scenario_labels(chunk, sweep, start, stop)
+    if chunk.kind == "arrays":
+        return Labels.of(stack_of(chunk, start, stop).job_names())
     if chunk.kind == "lines":
         return Labels.of(line_names(Lines(chunk, start, stop)))
     return Labels.of([_entry_name(entry) for entry in entries_of(chunk, start, stop)])
@@ -50,6 +58,8 @@ def load_problem(chunk: Chunk, sweep: "Sweep | None", job: int, limits: Limits) 
     """One job, with its variables' and rows' names. Raises InputError if it is invalid."""
     if chunk.kind == "scenarios":
         return _scenarios().scenario_problem(chunk, sweep, job)
+    if chunk.kind == "arrays":
+        return stack_of(chunk, job, job + 1).problem(0, limits)
     if chunk.kind == "lines":
         return read_line(Lines(chunk, job, job + 1), 0, limits)
     return _read_entry(entries_of(chunk, job, job + 1)[0], limits)
@@ -67,6 +77,15 @@ def _scenarios() -> ModuleType:
     return scenarios
 
 
+def _load_stack(stack: Stack, limits: Limits) -> tuple[Pack, Labels]:
+    try:
+        return stack.pack(limits)
+    except InputError as error:  # this worker's limits are tighter than those it was cut under
+        labels = Labels.of(stack.job_names())
+        labels.errors = dict.fromkeys(range(len(stack)), (error.place, error.cause))
+        return pack_problems([empty_problem()] * len(stack)), labels
+
+
 def _read_entry(entry: Entry, limits: Limits) -> Problem:
     if entry.cause is not None:
         raise InputError(entry.cause, file=entry.place or None, line=entry.line)
@@ -80,7 +99,3 @@ def _entry_name(entry: Entry) -> str:
         return name_in(unpacked(entry.data, entry.place, _NAME_LIMITS)[0]) or entry.name
     except InputError:
         return entry.name
-
-
-# A compressed lone job is unpacked this far, and no further, just to learn its name.
-_NAME_LIMITS = Limits(max_problem_bytes=2**24, max_unpacked_bytes=2**24)

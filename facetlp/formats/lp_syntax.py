@@ -47,7 +47,7 @@ class Phrases(Tokens):
         self._checked: set[str] = set()
 
     def heading(self) -> tuple[str, int] | None:
-        """The section that starts here and its keyword's tokens. A variable may have such a name."""
+        """The section that starts here and its keyword's length, unless that is a variable."""
         if self.word.lower() not in _FIRST_WORDS:
             return None
         for size in (3, 2, 1):

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from facetlp.errors import InputError
-from facetlp.formats.archives import UploadTooLarge
+from facetlp.formats.archives import Readable, UploadTooLarge
 from facetlp.formats.wording import over_limit
 from facetlp.settings import Limits
 from facetlp.solver.arrays import Ints
@@ -53,3 +53,17 @@ class Pacer:
     def check_not_empty(self) -> None:
         if not self.jobs:
             raise InputError("the upload holds no problems")
+
+
+class CappedStream:
+    """A request body, held to the limit on an upload's size."""
+
+    def __init__(self, stream: Readable, pacer: Pacer) -> None:
+        self._stream, self._pacer, self._room = stream, pacer, pacer.limits.max_upload_bytes
+
+    def read(self, size: int, /) -> bytes:
+        data = self._stream.read(size)
+        self._room -= len(data)
+        if self._room < 0:
+            raise self._pacer.refusal("max_upload_bytes")
+        return data
