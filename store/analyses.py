@@ -1,4 +1,4 @@
-"""Sensitivity reports and conflicts: asked for by the web process, made by a worker, then kept."""
+"""Reports on a finished job: asked for by the web process, made by a worker, then kept."""
 
 from dataclasses import dataclass
 

@@ -47,7 +47,7 @@ def analyse(found: FoundJob, kind: AnalysisKind, wait: float) -> Analysis:
     result = found.job.result
     if result is None:
         return Analysis()
-    if result.status != _NEEDS_STATUS[kind]:
+    if result.status != _NEEDS_STATUS.get(kind, result.status):
         raise Conflict(
             f"Only an {_NEEDS_STATUS[kind]} job has a {kind} report; this is {result.status}."
         )

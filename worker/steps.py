@@ -7,10 +7,15 @@ from functools import partial
 import msgspec
 
 from facetlp.errors import FacetLPError
-from facetlp.schema.stored import Results, job_id
+from facetlp.schema.records import result_of
+from facetlp.schema.stored import Labels, Results, job_id
 from facetlp.solver import steps as solver
 from facetlp.solver.answers import Status
-from facetlp.solver.conflict import conflict
+from facetlp.solver.conflict import NoConflict, conflict
+from facetlp.solver.local import solve_pack
+from facetlp.solver.options import Options, StopCheck
+from facetlp.solver.pack import pack_problems
+from facetlp.solver.problem import Problem
 from facetlp.solver.progress import Found, Progress
 from facetlp.solver.sensitivity import sensitivity
 from facetlp.store import analyses, blobs, leases, results
@@ -72,6 +77,16 @@ class Steps:
         ray = self._results(lease).answers.rays.get(lease.slot)
         return self._analyse(lease, partial(conflict, ray=ray))
 
+    def optimum(self, lease: Lease) -> list[Message]:
+        """The exact answer, to set beside what the published method claims."""
+
+        def solve_exactly(problem: Problem, stop: StopCheck) -> msgspec.Struct:
+            options = Options(time_limit=lease.options.time_limit)
+            answers, _ = solve_pack(pack_problems([problem]), options, stop=stop)
+            return result_of(Results(0, Labels.of([""]), answers), 0)
+
+        return self._analyse(lease, solve_exactly)
+
     def _reduce(
         self, lease: Lease, parsed: Parsed, progress: Progress, found: Sequence[Found | None]
     ) -> list[Message]:
@@ -102,7 +117,7 @@ class Steps:
         try:
             report = compute(self._load.problem(lease, lease.slot), stop=self._seat.should_stop)
             analysis = analyses.Analysis(report=msgspec.json.encode(report))
-        except FacetLPError as error:
+        except (FacetLPError, NoConflict) as error:
             analysis = analyses.Analysis(error=str(error))
         return self._commit(analyses.finish, lease, analysis)
 

@@ -1,4 +1,4 @@
-"""The Celery tasks: prepare, search, reduce and the two analyses. A message carries only ids."""
+"""The Celery tasks: prepare, search, reduce and the analyses. A message carries only ids."""
 
 import logging
 

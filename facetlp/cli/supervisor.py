@@ -84,10 +84,11 @@ def supervise(settings: Settings, listener: socket.socket, workers: int) -> int:
     ]
     with _broker(settings) as brokers, _running(parts):
         database = Database(settings)
+        embedded = os.environ["FACETLP_BROKER_URL"] == broker.EMBEDDED
         click.echo(
             f"facetlp is starting at {address_of(listener)} with {workers} worker processes.\n"
             f"Database: {database.url}\n"
-            f"Broker: {'embedded' if os.environ['FACETLP_BROKER_URL'] == broker.EMBEDDED else 'Redis'}\n"
+            f"Broker: {'embedded' if embedded else 'Redis'}\n"
             "The very first start compiles the solver, which takes up to a minute."
         )
         ready = False

@@ -19,7 +19,7 @@ def redis_link(settings: Settings) -> Path:
 
 
 def broker_url(settings: Settings) -> str:
-    """The setting if there is one; else a running `facetlp up`'s Redis; else the embedded broker."""
+    """The setting; else a running `facetlp up`'s Redis; else the embedded broker."""
     if settings.broker_url:
         if settings.broker_url.partition("://")[0] not in (EMBEDDED, *_REDIS_SCHEMES):
             raise SettingsError(f"FACETLP_BROKER_URL must be redis://…, rediss://… or {EMBEDDED}")

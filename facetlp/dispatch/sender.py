@@ -1,4 +1,4 @@
-"""Publishing steps. Commit first, then publish: a message that fails is sent again by the sweeper."""
+"""Publishing steps. Commit first, then publish: the sweeper resends a message that fails."""
 
 import logging
 import threading

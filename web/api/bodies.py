@@ -49,7 +49,7 @@ SCHEMAS = {
             row_upper=_BOUNDS,
             bounds=_said(
                 {"anyOf": [_PAIR, {"type": "array", "items": _PAIR}]},
-                "One [low, high] for all variables, or one each. Null is infinite. Default [0, null].",
+                "One [low, high] for all, or one each. Null is infinite. Default [0, null].",
             ),
             name={"type": "string"},
             variable_names=_NAMES,

@@ -23,7 +23,7 @@ _LONGEST_KEY = 255
 
 @dataclass(frozen=True)
 class Operation:
-    """`answers` gives each good status a type, or the media types of a file, or None for no body."""
+    """`answers` gives each good status a type, a file's media types, or None for no body."""
 
     method: str
     path: str

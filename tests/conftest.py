@@ -1,0 +1,29 @@
+"""Running services, shared by the tests that do not break them."""
+
+import pytest
+
+from tests.harness.service import Service
+from tests.harness.stacks import deployment, missing_for
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """`facetlp up` with two workers, as a new user gets it on this machine."""
+    with Service(tmp_path_factory.mktemp("service")) as running:
+        running.up()
+        yield running
+
+
+@pytest.fixture(scope="session", params=["embedded", "postgresql"])
+def stack(request):
+    if missing := missing_for(request.param):
+        pytest.skip(f"{missing}, so the {request.param} stack is not tested")
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def stacked(stack, tmp_path_factory):
+    """`facetlp up` with two workers, on each stack in turn."""
+    with deployment(stack, tmp_path_factory.mktemp(stack)) as running:
+        running.up()
+        yield running
