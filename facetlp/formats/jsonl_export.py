@@ -6,8 +6,8 @@ from typing import TypeAlias
 import msgspec
 import numpy as np
 
+from facetlp.formats.array_text import each_numeral, interleaved, numeral_runs
 from facetlp.formats.exports import check_choices
-from facetlp.formats.numerals import each_numeral, interleaved, numeral_runs
 from facetlp.schema.records import ENGINE_NAMES, MESSAGES, STATUS_NAMES, names_of
 from facetlp.schema.stored import Results, job_id
 from facetlp.solver.answers import Answers, Status

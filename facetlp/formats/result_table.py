@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from facetlp.errors import LimitError
-from facetlp.formats.cells import csv_text
-from facetlp.formats.exports import check_choices
+from facetlp.formats.exports import check_choices, note_headings, value_heading
 from facetlp.formats.survey import (
     MOST_MIXED_NAMES,
     Axis,
@@ -42,8 +41,6 @@ _QUANTITIES = (
     Quantity("slacks", "slack", "slacks", True),
     Quantity("reduced_costs", "reduced_cost", "reduced_costs", False),
 )
-_FIXED_HEADINGS = ("name", "status", "objective", "message")
-_PREFIXES = ("note:", *(f"{quantity.heading}:" for quantity in _QUANTITIES))
 
 
 class Texts(NamedTuple):
@@ -69,12 +66,13 @@ class ResultTable:
         return self.survey.jobs if self.wide else self.survey.long_rows
 
     def header(self) -> list[str]:
-        notes = _distinct(f"note:{note.removeprefix('note:')}" for note in self.survey.notes)
-        verdict = [*notes, "status", "objective", "message"]
+        verdict = [*note_headings(self.survey.notes), "status", "objective", "message"]
         if not self.wide:
             headings = [quantity.heading for quantity in self.quantities]
             return ["name", "index", *verdict, "kind", "item", *headings]
-        named = [_heading(q, name) for q in self.quantities for name in self._axis(q).places]
+        named = [
+            value_heading(q.heading, name) for q in self.quantities for name in self._axis(q).places
+        ]
         return ["name", *verdict, *named]
 
     def blocks(self, runs: Iterable[Results]) -> Iterator[Block]:
@@ -169,22 +167,6 @@ def plan_table(runs: Iterable[Results], include: Collection[str], layout: str) -
 
 def _axes_shown(quantities: Collection[Quantity]) -> tuple[bool, bool]:
     return any(not q.by_row for q in quantities), any(q.by_row for q in quantities)
-
-
-def _heading(quantity: Quantity, name: str) -> str:
-    """A value stands under its variable's bare name, unless that could pass for something else."""
-    plain = name.strip().lower()
-    mistakable = plain in _FIXED_HEADINGS or plain.startswith(_PREFIXES) or csv_text(name) != name
-    return name if quantity.field == "x" and not mistakable else f"{quantity.heading}:{name}"
-
-
-def _distinct(headings: Iterable[str]) -> list[str]:
-    taken: dict[str, None] = {}
-    for heading in headings:
-        while heading in taken:
-            heading = f"note:{heading}"
-        taken[heading] = None
-    return list(taken)
 
 
 def _starts(run: Results, quantity: Quantity) -> Ints:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from facetlp.formats.array_text import interleaved, numeral_runs, numerals
 from facetlp.formats.cells import csv_fields
-from facetlp.formats.numerals import interleaved, numeral_runs, numerals
 from facetlp.formats.result_table import Block, ResultTable, Texts, plan_table
 from facetlp.schema.stored import Results
 

@@ -49,5 +49,5 @@ def test_runs_are_read_only_as_lines_are_wanted():
 
 
 def test_a_misspelt_include_is_refused_at_once():
-    with pytest.raises(InputError, match="Did you mean 'slacks'"):
+    with pytest.raises(InputError, match="did you mean 'slacks'"):
         write_jsonl([], "b7", ["slack"])

@@ -1,0 +1,36 @@
+"""Arrays as text, in the shortest digits that read back to the same bits, a whole array a call."""
+
+from typing import Any
+
+import numpy as np
+import orjson
+
+from facetlp.solver.arrays import Floats, Ints
+
+
+def numerals(values: np.ndarray[Any, Any]) -> bytes:
+    """The array as JSON, with null for NaN and the infinities."""
+    return orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def each_numeral(values: np.ndarray[Any, Any]) -> list[bytes]:
+    return numerals(values)[1:-1].split(b",") if len(values) else []
+
+
+def numeral_runs(values: Floats, at: Ints) -> list[bytes]:
+    """`values[at[j]:at[j + 1]]` for each j, with commas and without brackets."""
+    text = numerals(values)
+    commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))
+    # Number i lies between marks i and i + 1, so an empty run gives an empty slice.
+    marks = np.concatenate([[0], commas, [len(text) - 1]])[at]
+    starts, stops = (marks[:-1] + 1).tolist(), marks[1:].tolist()
+    return [text[start:stop] for start, stop in zip(starts, stops, strict=True)]
+
+
+def interleaved(count: int, columns: list[bytes | list[bytes]]) -> bytes:
+    """`count` lines, each with its piece of every column. Plain bytes stand in every line."""
+    pieces = [column if isinstance(column, bytes) else b"" for column in columns] * count
+    for position, column in enumerate(columns):
+        if not isinstance(column, bytes):
+            pieces[position :: len(columns)] = column
+    return b"".join(pieces)
