@@ -1,3 +1,63 @@
-"""Solve linear programs by the thousand."""
+"""Solve linear programs by the thousand.
+
+The names below load on first use, so that importing the package costs nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "Batch": "client.batch",
+    "Client": "client.client",
+    "FacetLPError": "errors",
+    "InputError": "errors",
+    "LimitError": "errors",
+    "NotFound": "client.errors",
+    "Problem": "solver.problem",
+    "Result": "schema.wire",
+    "ServiceError": "client.errors",
+    "Unavailable": "client.errors",
+    "linprog": "local",
+    "solve": "local",
+    "solve_many": "local",
+    "to_pandas": "client.frames",
+}
+
+__all__ = [
+    "Batch",
+    "Client",
+    "FacetLPError",
+    "InputError",
+    "LimitError",
+    "NotFound",
+    "Problem",
+    "Result",
+    "ServiceError",
+    "Unavailable",
+    "linprog",
+    "solve",
+    "solve_many",
+    "to_pandas",
+]
+
+if TYPE_CHECKING:
+    from facetlp.client.batch import Batch
+    from facetlp.client.client import Client
+    from facetlp.client.errors import NotFound, ServiceError, Unavailable
+    from facetlp.client.frames import to_pandas
+    from facetlp.errors import FacetLPError, InputError, LimitError
+    from facetlp.local import linprog, solve, solve_many
+    from facetlp.schema.wire import Result
+    from facetlp.solver.problem import Problem
+else:
+    # Type checkers must not see this, or they would accept any misspelt name.
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

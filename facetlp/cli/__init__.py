@@ -3,13 +3,14 @@
 import click
 
 from facetlp import __version__
-from facetlp.cli import service
+from facetlp.cli import batches, service
 from facetlp.cli.exits import EPILOG, ExplainingGroup
+from facetlp.cli.solve import solve
 
 
 @click.group(
     cls=ExplainingGroup,
-    commands=[*service.COMMANDS],
+    commands=[solve, *batches.COMMANDS, *service.COMMANDS],
     epilog=EPILOG,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -65,7 +65,6 @@ class ExplainingGroup(click.Group):
             raise _failure(text, Exit.ERROR) from error
 
 
-def _failure(message: str, code: Exit) -> click.ClickException:
-    failure = click.ClickException(message)
-    failure.exit_code = code
-    return failure
+def _failure(message: str, code: Exit) -> SystemExit:
+    click.echo(f"Error: {message}", err=True)
+    return SystemExit(code)

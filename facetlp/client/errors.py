@@ -18,7 +18,7 @@ class NotFound(ServiceError):
 
 
 class RefusedInput(ServiceError, InputError):
-    """The service could not use the input. Code that catches InputError works with or without one."""
+    """The service could not use the input. It is an InputError, as from the local solver."""
 
 
 class RefusedSize(RefusedInput, LimitError):

@@ -1,0 +1,145 @@
+"""The commands that talk to a service."""
+
+import itertools
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from facetlp.cli.destination import Destination
+from facetlp.cli.display import batch_line, print_batches, print_json
+from facetlp.cli.exits import Exit, exit_for
+from facetlp.cli.options import check_sweep, input_flags, json_flag, output_flags, with_client
+
+if TYPE_CHECKING:
+    from facetlp.client.batch import Batch
+    from facetlp.client.client import Client
+
+_SENT_FLAGS = ("name", "method", "hyperplanes", "time_limit", "priority", "idempotency_key")
+
+
+@click.command()
+@input_flags
+@click.option("--name", help="What to call the batch.")
+@click.option("--priority", type=click.Choice(["low", "normal", "high"]))
+@click.option(
+    "--idempotency-key", metavar="TEXT", help="Repeating this gives the first batch again."
+)
+@click.option("--wait", is_flag=True, help="Wait until the batch has finished, as -o does.")
+@output_flags
+@with_client
+def submit(
+    client: "Client",
+    files: tuple[Path, ...],
+    scenarios: Path | None,
+    mapping: Path | None,
+    wait: bool,
+    **flags: Any,
+) -> None:
+    """Send models, archives or folders to the service as one batch, and print its id."""
+    check_sweep(files, scenarios, mapping)
+    destination = Destination.of(flags, [*files, scenarios, mapping])
+    options = {flag: flags[flag] for flag in _SENT_FLAGS}
+    if scenarios or mapping:
+        batch = client.sweep(files[0], scenarios, mapping, **options)
+    else:
+        batch = client.submit(files, **options)
+    prints_results = destination.asked and destination.path is None
+    if not (flags["as_json"] or prints_results):
+        click.echo(batch.id)
+    click.echo(f"Submitted {batch.info.total:,} to {batch.url}", err=True)
+    if waits := wait or destination.asked:
+        _wait(batch)
+        click.echo(batch_line(batch.info), err=True)
+    if destination.asked:
+        _download(batch, destination)
+    if flags["as_json"] and not prints_results:
+        print_json(batch.info)
+    sys.exit(_outcome(batch) if waits else Exit.OK)
+
+
+@click.command()
+@click.argument("batch_id", metavar="BATCH")
+@click.option("--wait", is_flag=True, help="Wait until the batch has finished.")
+@json_flag
+@with_client
+def status(client: "Client", batch_id: str, wait: bool, as_json: bool) -> None:
+    """Show how far a batch has come."""
+    batch = client.batch(batch_id)
+    if wait:
+        _wait(batch)
+    _show(batch, as_json)
+    sys.exit(_outcome(batch))
+
+
+@click.command()
+@click.argument("batch_id", metavar="BATCH")
+@click.option(
+    "--wait/--no-wait",
+    default=True,
+    help="Wait until the batch has finished (the default), or list unfinished jobs as pending.",
+)
+@output_flags
+@with_client
+def results(client: "Client", batch_id: str, wait: bool, **flags: Any) -> None:
+    """Download a batch's results. Without -o, print them as CSV."""
+    destination = Destination.of(flags)
+    batch = client.batch(batch_id)
+    if wait:
+        _wait(batch)
+    _download(batch, destination)
+    if destination.path:
+        _show(batch, flags["as_json"])
+    sys.exit(_outcome(batch))
+
+
+@click.command()
+@click.argument("batch_id", metavar="BATCH")
+@json_flag
+@with_client
+def cancel(client: "Client", batch_id: str, as_json: bool) -> None:
+    """Stop a batch's unfinished jobs, and keep the finished ones."""
+    batch = client.batch(batch_id)
+    batch.cancel()
+    _show(batch, as_json)
+
+
+@click.command("list")
+@click.option("--limit", type=click.IntRange(min=1), default=20, show_default=True)
+@json_flag
+@with_client
+def list_batches(client: "Client", limit: int, as_json: bool) -> None:
+    """List batches, newest first."""
+    batches = [batch.info for batch in itertools.islice(client.batches(), limit)]
+    (print_json if as_json else print_batches)(batches)
+
+
+def _wait(batch: "Batch") -> None:
+    try:
+        batch.wait()
+    except KeyboardInterrupt:
+        advice = (
+            f"`facetlp results {batch.id}` fetches it, and `facetlp cancel {batch.id}` stops it"
+        )
+        click.echo(f"\nThe batch goes on: {advice}.", err=True)
+        raise
+
+
+def _download(batch: "Batch", to: Destination) -> None:
+    with to.file() as path:
+        batch.download(path, format=to.format, include=to.include, layout=to.layout, wait=False)
+
+
+def _show(batch: "Batch", as_json: bool) -> None:
+    if as_json:
+        print_json(batch.info)
+    else:
+        click.echo(batch_line(batch.info))
+
+
+def _outcome(batch: "Batch") -> Exit:
+    return exit_for(batch.info.counts) if batch.ended else Exit.UNFINISHED
+
+
+COMMANDS = [submit, status, results, cancel, list_batches]

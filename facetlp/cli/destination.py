@@ -1,0 +1,58 @@
+"""Where a command's results go, and in what form."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+
+from facetlp.client.output import Format, check_target, format_of
+
+
+@dataclass(frozen=True)
+class Destination:
+    """`path` is None for standard output. `asked` says that -o or --format was given."""
+
+    path: Path | None
+    format: Format
+    include: list[str]
+    layout: Any
+    asked: bool
+
+    @classmethod
+    def of(cls, flags: dict[str, Any], inputs: Iterable[Path | None] = ()) -> "Destination":
+        """Refuses now what would fail after a long wait."""
+        output, format = flags["output"], flags["format"]
+        asked = bool(output or format)
+        path = None if output is None or str(output) == "-" else output
+        if path:
+            check_target(path)
+            if path.exists() and any(given and path.samefile(given) for given in inputs):
+                raise click.UsageError(f"the results would overwrite the input {path}")
+            format = format or format_of(path)
+        elif flags["as_json"] and format not in (None, "jsonl"):
+            raise click.UsageError(
+                f"--json and --format {format} both claim standard output; add -o"
+            )
+        elif format == "xlsx" and sys.stdout.isatty():
+            raise click.UsageError("a workbook cannot be shown in a terminal; add -o results.xlsx")
+        usual: Format = "jsonl" if flags["as_json"] else "csv"
+        return cls(path, format or usual, flags["include"], flags["layout"], asked)
+
+    @contextmanager
+    def file(self) -> Iterator[Path]:
+        """The file to write. Standard output gets a whole one, as a pipe cannot take a retry."""
+        if self.path:
+            yield self.path
+            return
+        with tempfile.TemporaryDirectory(prefix="facetlp-") as folder:
+            path = Path(folder, "results")
+            yield path
+            with path.open("rb") as stream:
+                shutil.copyfileobj(stream, sys.stdout.buffer)
+            sys.stdout.buffer.flush()

@@ -1,0 +1,100 @@
+"""Results and batches as text for a terminal."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from facetlp.schema import wire
+
+
+def print_json(value: object) -> None:
+    import msgspec
+
+    click.echo(msgspec.json.encode(value).decode())
+
+
+def tally(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
+
+
+def batch_line(batch: "wire.Batch") -> str:
+    line = f"{batch.id}  {plain(batch.name)}: {batch.state}, {batch.finished:,} of {batch.total:,}"
+    return f"{line} ({tally(batch.counts)})" if batch.finished else line
+
+
+def print_batches(batches: Iterable["wire.Batch"]) -> None:
+    rows = [
+        (
+            batch.id,
+            f"{datetime.fromtimestamp(batch.created_at):%Y-%m-%d %H:%M}",
+            batch.state,
+            f"{batch.finished:,} of {batch.total:,}",
+            batch.name,
+        )
+        for batch in batches
+    ]
+    _print_table(("id", "submitted", "state", "finished", "name"), rows)
+
+
+def print_verdicts(results: Iterable["wire.Result"]) -> None:
+    rows = [
+        (result.name or "", result.status, _number(_answer(result)), " ".join(_remarks(result)))
+        for result in results
+    ]
+    _print_table(("name", "status", "objective", "message"), rows)
+
+
+def print_result(result: "wire.Result") -> None:
+    """One job in full."""
+    verdict = f"{plain(result.name or '')}: {result.status}{', verified' * result.verified}"
+    click.echo("\n".join([verdict, *map(plain, _remarks(result))]))
+    if _answer(result) is not None:
+        click.echo(f"objective {_number(result.objective)}")
+        variables = result.variable_names, result.x, result.reduced_costs
+        _print_numbers(("variable", "value", "reduced cost"), *variables)
+        _print_numbers(
+            ("constraint", "slack", "shadow price"), result.row_names, result.slacks, result.duals
+        )
+    if claimed := result.claimed:
+        click.echo(
+            f"\nThe paper's step 24 claims {_number(claimed.objective)}, at a point whose "
+            f"largest violation is {_number(claimed.violation)}."
+        )
+
+
+def plain(text: str) -> str:
+    """A name from a file must not move the cursor or colour the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _answer(result: "wire.Result") -> float | None:
+    return result.objective if result.status in ("optimal", "feasible") else None
+
+
+def _remarks(result: "wire.Result") -> list[str]:
+    said = [] if result.status == "optimal" else [result.message]
+    return said + [f"Warning: {warning}" for warning in result.warnings]
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value + 0.0:.10g}"
+
+
+def _print_numbers(
+    header: Sequence[str], names: list[str] | None, *columns: Sequence[float | None] | None
+) -> None:
+    if names:
+        click.echo()
+        cells = [map(_number, column or [None] * len(names)) for column in columns]
+        _print_table(header, list(zip(names, *cells, strict=True)))
+
+
+def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    lines = [header, *([plain(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    click.echo("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines))

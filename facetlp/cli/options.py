@@ -1,0 +1,118 @@
+"""The flags that several commands share."""
+
+import functools
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import click
+
+from facetlp.errors import InputError
+
+Command: TypeAlias = Callable[..., None]
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _includes(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    from facetlp.formats.exports import check_choices
+
+    names = [name.strip() for value in values for name in value.split(",") if name.strip()]
+    try:
+        check_choices(names)
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+    return names
+
+
+def _seconds(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise click.BadParameter("give a number of seconds above zero")
+    return value
+
+
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+
+input_flags = _together(
+    click.argument("files", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path)),
+    click.option("--scenarios", type=_FILE, help="A CSV or XLSX table of changes to one model."),
+    click.option("--mapping", type=_FILE, help="A table of what each scenario column changes."),
+    click.option(
+        "--method", type=click.Choice(["exact", "published"]), default="exact", show_default=True
+    ),
+    click.option(
+        "--hyperplanes",
+        type=click.Choice(["needed", "all"]),
+        default="needed",
+        show_default=True,
+        help="Search until there is a proof, or search them all.",
+    ),
+    click.option(
+        "--time-limit", type=float, callback=_seconds, metavar="SECONDS", help="For each job."
+    ),
+)
+
+output_flags = _together(
+    click.option(
+        "-o",
+        "--output",
+        type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
+        help="Write the results to this .csv, .xlsx or .jsonl file; - is standard output.",
+    ),
+    click.option(
+        "--format",
+        type=click.Choice(["csv", "xlsx", "jsonl"]),
+        help="The results' format, where no file's ending tells it.",
+    ),
+    click.option(
+        "--include",
+        multiple=True,
+        default=["values"],
+        show_default=True,
+        callback=_includes,
+        metavar="LIST",
+        help="Any of values, duals, slacks, reduced_costs and names, with commas.",
+    ),
+    click.option(
+        "--layout",
+        type=click.Choice(["auto", "wide", "long"]),
+        default="auto",
+        help="A row for each job (wide), or for each variable and constraint (long).",
+    ),
+    json_flag,
+)
+
+
+def with_client(command: Command) -> Command:
+    """Adds the service's flags, and passes the command a Client as its first argument."""
+
+    @click.option(
+        "--url",
+        envvar="FACETLP_URL",
+        show_envvar=True,
+        help="The service's address; by default http://127.0.0.1:8000.",
+    )
+    @click.option("--key", envvar="FACETLP_KEY", show_envvar=True, help="Your key, if it has keys.")
+    @functools.wraps(command)
+    def connected(url: str | None, key: str | None, **arguments: Any) -> None:
+        from facetlp.client.client import Client
+
+        with Client(url, key) as client:
+            command(client, **arguments)
+
+    return connected
+
+
+def check_sweep(files: tuple[Path, ...], scenarios: Path | None, mapping: Path | None) -> None:
+    if (scenarios or mapping) and len(files) != 1:
+        raise click.UsageError(f"a sweep takes one model, and {len(files)} files were given")

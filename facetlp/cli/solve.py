@@ -1,0 +1,82 @@
+"""`facetlp solve`: the solver without a service."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from facetlp.cli.destination import Destination
+from facetlp.cli.display import print_json, print_result, print_verdicts, tally
+from facetlp.cli.exits import exit_for
+from facetlp.cli.options import check_sweep, input_flags, output_flags
+from facetlp.client.output import replacing
+
+if TYPE_CHECKING:
+    from facetlp.schema.stored import Results
+
+
+@click.command()
+@input_flags
+@output_flags
+def solve(
+    files: tuple[Path, ...], scenarios: Path | None, mapping: Path | None, **flags: Any
+) -> None:
+    """Solve models, archives or folders in this process, without a service."""
+    check_sweep(files, scenarios, mapping)
+    destination = Destination.of(flags, [*files, scenarios, mapping])
+    from facetlp import local_runs
+
+    options = local_runs.checked_options(flags["method"], flags["hyperplanes"], flags["time_limit"])
+    counts: Counter[str] = Counter()
+    runs = _counted(local_runs.file_runs(files, scenarios, mapping, options), counts)
+    if destination.asked or flags["as_json"]:
+        summary = {"Input": files[0].name if len(files) == 1 else f"{len(files):,} files"}
+        _write(runs, destination, summary | {"Method": options.method})
+    else:
+        _print(runs)
+    if destination.path and flags["as_json"]:
+        print_json({"total": counts.total(), "counts": counts})
+    elif destination.path or counts.total() > 1:
+        click.echo(tally(counts), err=True)
+    sys.exit(exit_for(counts))
+
+
+def _counted(runs: Iterable["Results"], counts: Counter[str]) -> Iterator["Results"]:
+    from facetlp.client.progress import progress_bar
+    from facetlp.schema.records import STATUS_NAMES
+
+    with progress_bar(None, None) as bar:
+        for run in runs:
+            counts.update(STATUS_NAMES[code] for code in run.answers.status.tolist())
+            bar.update(len(run.labels.names))
+            yield run
+
+
+def _print(runs: Iterable["Results"]) -> None:
+    from facetlp.schema.records import result_of
+
+    solved = list(runs)
+    results = (result_of(run, job) for run in solved for job in range(len(run.labels.names)))
+    if sum(len(run.labels.names) for run in solved) == 1:
+        print_result(next(results))
+    else:
+        print_verdicts(results)
+
+
+def _write(runs: Iterable["Results"], to: Destination, summary: dict[str, str]) -> None:
+    from facetlp.formats.jsonl_export import write_jsonl
+    from facetlp.formats.table_export import write_csv
+    from facetlp.formats.xlsx_export import write_xlsx
+
+    with to.file() as path, replacing(path) as stream:
+        if to.format == "jsonl":
+            stream.writelines(write_jsonl(runs, "local", to.include))
+            return
+        solved = list(runs)  # a table takes two passes
+        if to.format == "csv":
+            stream.writelines(write_csv(lambda: solved, to.include, to.layout))
+        else:
+            write_xlsx(lambda: solved, to.include, summary, stream, to.layout)

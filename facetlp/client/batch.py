@@ -1,0 +1,178 @@
+"""A batch on the service."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO, Literal
+from urllib.parse import quote
+
+import msgspec
+
+from facetlp.client.errors import ServiceError
+from facetlp.client.frames import to_pandas
+from facetlp.client.output import Format, format_of, replacing
+from facetlp.client.progress import progress_bar
+from facetlp.client.transport import Hiccup, Patience, Query, Transport
+from facetlp.formats.exports import check_choices
+from facetlp.schema import wire
+
+if TYPE_CHECKING:
+    import pandas
+
+Layout = Literal["auto", "wide", "long"]
+
+POLL_SECONDS = 30.0
+_BAR_SECONDS = 0.5
+_results = msgspec.json.Decoder(wire.Result)
+
+
+class Batch:
+    """`info` is what the service last said of the batch; `refresh` and `wait` bring it up to date.
+
+    Wherever a method takes `progress`, None shows a bar if standard error is a terminal.
+    """
+
+    def __init__(self, transport: Transport, info: wire.Batch) -> None:
+        self._transport = transport
+        self._path = batch_path(info.id)
+        self.info = info
+
+    def __repr__(self) -> str:
+        info = self.info
+        return f"<Batch {info.id} {info.name!r}: {info.state}, {info.finished} of {info.total}>"
+
+    @property
+    def id(self) -> str:
+        return self.info.id
+
+    @property
+    def url(self) -> str:
+        """The batch's page in a browser."""
+        return self._transport.url + self._path
+
+    @property
+    def ended(self) -> bool:
+        return self.info.state not in ("queued", "running")
+
+    def refresh(self, wait: float | None = None) -> wire.Batch:
+        self.info = self._transport.ask(wire.Batch, "GET", self._path, {"wait": wait})
+        return self.info
+
+    def wait(self, timeout: float | None = None, progress: bool | None = None) -> wire.Batch:
+        """Return when the batch has ended. After `timeout` seconds, raise TimeoutError."""
+        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        with progress_bar(self.info.total, progress, self.info.finished) as bar:
+            while not self.ended:
+                left = max(deadline - time.monotonic(), 0.0)
+                self.refresh(round(min(left, POLL_SECONDS if bar.disable else _BAR_SECONDS), 3))
+                bar.update(self.info.finished - bar.n)
+                if left == 0 and not self.ended:
+                    raise TimeoutError(f"{self!r} goes on after {timeout} seconds")
+        return self.info
+
+    def results(
+        self, include: Sequence[str] = ("slacks", "names"), progress: bool | None = None
+    ) -> Iterator[wire.Result]:
+        """Each job's result in the order submitted, as soon as it is there.
+
+        `include=()` leaves out the slacks and the names of variables and rows, which is quicker.
+        """
+        check_choices(include)
+        with progress_bar(self.info.total, progress) as bar:
+            for lines in self._lines(include, follow=True):
+                try:
+                    results = _results.decode_lines(lines)
+                except msgspec.DecodeError as error:
+                    raise ServiceError(f"a result of {self.id} cannot be read: {error}") from None
+                bar.update(len(results))
+                yield from results
+
+    def to_pandas(
+        self, include: Sequence[str] = ("values",), progress: bool | None = None
+    ) -> "pandas.DataFrame":
+        """Wait, and give a row for each job, with the columns of the wide CSV."""
+        extras = ["names", "slacks"] if "slacks" in include else ["names"]
+        return to_pandas(self.results(extras, progress), include)
+
+    def download(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        format: Format | None = None,
+        include: Sequence[str] = ("values",),
+        layout: Layout = "auto",
+        wait: bool = True,
+        progress: bool | None = None,
+    ) -> Path:
+        """Save the results, in the format of the file's ending. It appears whole or not at all.
+
+        With `wait=False`, jobs that have not finished are listed as pending.
+        """
+        check_choices(include, layout)
+        target = Path(path)
+        format = format or format_of(target)
+        with replacing(target) as stream:
+            if wait:
+                self.wait(progress=progress)
+            if format == "jsonl":
+                stream.writelines(self._lines(include, follow=False))
+            else:
+                self._table(
+                    stream, {"format": format, "include": ",".join(include), "layout": layout}
+                )
+        return target
+
+    def cancel(self) -> wire.Batch:
+        """Stop what is unfinished, and keep what is done."""
+        self.info = self._transport.ask(wire.Batch, "POST", f"{self._path}/cancel")
+        return self.info
+
+    def delete(self) -> None:
+        """Remove the batch and its results from the service."""
+        self._transport.fetch("DELETE", self._path)
+
+    def _lines(self, include: Sequence[str], follow: bool) -> Iterator[bytes]:
+        """Whole JSONL lines. A broken download goes on from the first line that is missing."""
+        query: Query = {"format": "jsonl", "include": ",".join(include) or None}
+        query = {**query, "follow": "true" if follow else None}
+        received, patience = 0, Patience(self._transport)
+        while received < self.info.total:
+            try:
+                pieces = self._transport.stream(
+                    f"{self._path}/results", {**query, "start": received}
+                )
+                for lines in _whole_lines(pieces):
+                    patience.renew()
+                    received += len(lines)
+                    if lines:
+                        yield b"\n".join([*lines, b""])
+                if received < self.info.total:
+                    raise Hiccup(f"the results stop after {received} of {self.info.total} jobs")
+            except Hiccup as hiccup:
+                patience.wait_after(hiccup)
+
+    def _table(self, stream: BinaryIO, query: Query) -> None:
+        patience = Patience(self._transport)
+        while True:
+            try:
+                return stream.writelines(self._transport.stream(f"{self._path}/results", query))
+            except Hiccup as hiccup:
+                patience.wait_after(hiccup)
+                stream.seek(0)
+                stream.truncate()
+
+
+def batch_path(batch_id: str) -> str:
+    return f"/batches/{quote(batch_id, safe='')}"
+
+
+def _whole_lines(pieces: Iterator[bytes]) -> Iterator[list[bytes]]:
+    """The lines that each piece completes, without the blank ones that keep a connection alive."""
+    begun: list[bytes] = []
+    for piece in pieces:
+        begun.append(piece)
+        if b"\n" in piece:
+            *lines, rest = b"".join(begun).split(b"\n")
+            begun = [rest]
+            yield [line for line in lines if line]

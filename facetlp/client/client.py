@@ -1,0 +1,207 @@
+"""The client."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+from urllib.parse import quote
+
+from facetlp.client import bodies
+from facetlp.client.batch import POLL_SECONDS, Batch, batch_path
+from facetlp.client.inputs import AnyPath, Model
+from facetlp.client.transport import Query, Transport
+from facetlp.schema import wire
+from facetlp.solver.options import Hyperplanes, Method
+from facetlp.solver.reports import Conflict, Sensitivity
+
+if TYPE_CHECKING:
+    import pandas
+    from numpy.typing import ArrayLike
+    from scipy.optimize import OptimizeResult
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+_PAGE = 100
+
+_T = TypeVar("_T")
+
+
+class Client:
+    """A connection to a facetlp service. Threads may share one.
+
+    `url` and `key` default to FACETLP_URL and FACETLP_KEY. A request that fails in a way that may
+    pass is repeated for `retry_for` seconds: by default 120, or 3 if the service has never
+    answered. `timeout` is how long the service may stay silent.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        key: str | None = None,
+        *,
+        retry_for: float | None = None,
+        timeout: float = 600.0,
+    ) -> None:
+        url = url or os.environ.get("FACETLP_URL") or DEFAULT_URL
+        self._transport = Transport(url, key or os.environ.get("FACETLP_KEY"), retry_for, timeout)
+
+    def __repr__(self) -> str:
+        return f"Client({self.url!r})"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def url(self) -> str:
+        return self._transport.url
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def submit(
+        self,
+        problems: Model | Iterable[Model],
+        *,
+        name: str | None = None,
+        method: Method | None = None,
+        hyperplanes: Hyperplanes | None = None,
+        time_limit: float | None = None,
+        priority: wire.Priority | None = None,
+        idempotency_key: str | None = None,
+    ) -> Batch:
+        """Send a batch, and return once the service has stored it.
+
+        `problems` is any iterable of dicts, Problems and paths (files, archives or folders), or one
+        of those, or one dict of stacked arrays. A bad problem becomes an `invalid` job. Giving the
+        same `idempotency_key` again, even from another process, returns the first batch.
+        """
+        query = _options(name, method, hyperplanes, time_limit, priority)
+        with bodies.batch_body(problems) as body:
+            return self._post_batch(body, query, idempotency_key)
+
+    def sweep(
+        self,
+        model: Model,
+        scenarios: "AnyPath | pandas.DataFrame | None" = None,
+        mapping: "AnyPath | pandas.DataFrame | None" = None,
+        *,
+        name: str | None = None,
+        method: Method | None = None,
+        hyperplanes: Hyperplanes | None = None,
+        time_limit: float | None = None,
+        priority: wire.Priority | None = None,
+        idempotency_key: str | None = None,
+    ) -> Batch:
+        """Send one model and a table of scenarios. A workbook may hold them both."""
+        query = _options(name, method, hyperplanes, time_limit, priority)
+        body = bodies.sweep_body(model, scenarios, mapping)
+        return self._post_batch(body, query, idempotency_key)
+
+    def solve(
+        self,
+        problem: Model,
+        *,
+        name: str | None = None,
+        method: Method | None = None,
+        hyperplanes: Hyperplanes | None = None,
+        time_limit: float | None = None,
+        priority: wire.Priority | None = None,
+    ) -> wire.Result:
+        """Send one problem and wait for its result. A bad problem raises InputError."""
+        wait = {"wait": POLL_SECONDS}
+        query = {**_options(name, method, hyperplanes, time_limit, priority), **wait}
+        job = self._transport.ask(wire.Job, "POST", "/jobs", query, bodies.job_body(problem))
+        while job.result is None:
+            job = self._transport.ask(wire.Job, "GET", _job_path(job.id), wait)
+        job.result.id, job.result.name = job.id, job.name
+        return job.result
+
+    def linprog(
+        self,
+        c: "ArrayLike",
+        A_ub: Any = None,
+        b_ub: "ArrayLike | None" = None,
+        A_eq: Any = None,
+        b_eq: "ArrayLike | None" = None,
+        bounds: Any = (0, None),
+        method: str = "highs",
+        callback: Callable[..., Any] | None = None,
+        options: Mapping[str, Any] | None = None,
+        x0: "ArrayLike | None" = None,
+        integrality: "ArrayLike | None" = None,
+    ) -> "OptimizeResult":
+        """`scipy.optimize.linprog`, solved by the service."""
+        from facetlp.client.linprog import LinprogCall  # SciPy's optimize is slow to import
+
+        call = LinprogCall(
+            c, A_ub, b_ub, A_eq, b_eq, bounds, method, callback, options, integrality
+        )
+        result = self.solve(call.problem(), time_limit=call.time_limit)
+        searches = self.searches(result).searches
+        return call.outcome(result, sum(search.iterations for search in searches))
+
+    def batch(self, batch_id: str) -> Batch:
+        """Attach to a batch that was submitted earlier, by anyone with this key."""
+        return Batch(self._transport, self._transport.ask(wire.Batch, "GET", batch_path(batch_id)))
+
+    def batches(self) -> Iterator[Batch]:
+        """All the batches that this key may see, newest first."""
+        offset, seen = 0, set[str]()
+        while True:
+            query = {"limit": _PAGE, "offset": offset}
+            page = self._transport.ask(wire.BatchPage, "GET", "/batches", query)
+            # A batch that is submitted meanwhile pushes one that we have seen onto the next page.
+            yield from (
+                Batch(self._transport, info) for info in page.batches if info.id not in seen
+            )
+            if page.next is None:
+                return
+            offset += len(page.batches)
+            seen.update(info.id for info in page.batches)
+
+    def job(self, job: str | wire.Result) -> wire.Job:
+        """A job, by its id or its result."""
+        return self._transport.ask(wire.Job, "GET", _job_path(job))
+
+    def searches(self, job: str | wire.Result) -> wire.Searches:
+        """A job's corner, and what the search of each hyperplane found."""
+        return self._transport.ask(wire.Searches, "GET", f"{_job_path(job)}/searches")
+
+    def sensitivity(self, job: str | wire.Result) -> Sensitivity:
+        """How far an optimal job's costs and right-hand sides may move."""
+        return self._analysis(Sensitivity, f"{_job_path(job)}/sensitivity")
+
+    def conflict(self, job: str | wire.Result) -> Conflict:
+        """An irreducible set of an infeasible job's rows and bounds that cannot all hold."""
+        return self._analysis(Conflict, f"{_job_path(job)}/conflict")
+
+    def _post_batch(self, body: bodies.Body, query: Query, idempotency_key: str | None) -> Batch:
+        info = self._transport.ask(wire.Batch, "POST", "/batches", query, body, idempotency_key)
+        return Batch(self._transport, info)
+
+    def _analysis(self, kind: type[_T], path: str) -> _T:
+        while True:
+            response = self._transport.fetch("GET", path, {"wait": POLL_SECONDS})
+            if response.status != 202:
+                return self._transport.decode(response.data, kind)
+
+
+def _options(
+    name: str | None,
+    method: Method | None,
+    hyperplanes: Hyperplanes | None,
+    time_limit: float | None,
+    priority: wire.Priority | None,
+) -> Query:
+    return {
+        "name": name,
+        "method": method,
+        "hyperplanes": hyperplanes,
+        "time_limit": time_limit,
+        "priority": priority,
+    }
+
+
+def _job_path(job: str | wire.Result) -> str:
+    return f"/jobs/{quote(job if isinstance(job, str) else str(job.id), safe='')}"

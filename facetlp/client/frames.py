@@ -1,0 +1,94 @@
+"""To and from pandas, which is optional."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from facetlp.errors import InputError
+from facetlp.formats.exports import check_choices, note_headings, value_heading
+from facetlp.schema.wire import Result
+from facetlp.solver.problem import default_names
+
+if TYPE_CHECKING:
+    import pandas
+
+# What each `include` shows: the kind in its heading, the result's field, and that of its names.
+_QUANTITIES = {
+    "values": ("value", "x", "variable_names"),
+    "duals": ("dual", "duals", "row_names"),
+    "slacks": ("slack", "slacks", "row_names"),
+    "reduced_costs": ("reduced_cost", "reduced_costs", "variable_names"),
+}
+
+
+def to_pandas(
+    results: Iterable[Result], include: Sequence[str] = ("values",)
+) -> "pandas.DataFrame":
+    """A row for each result, with the columns of the wide CSV. What is unsolved is NaN."""
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("to_pandas needs pandas: pip install 'facetlp[pandas]'") from error
+    check_choices(include)
+    names, notes, verdicts = [], [], []
+    numbers = [_Numbers(*about) for name, about in _QUANTITIES.items() if name in include]
+    for line, result in enumerate(results):
+        solved = result.status in ("optimal", "feasible")
+        names.append(result.name)
+        notes.append(result.notes)
+        verdicts.append((result.status, result.objective if solved else None, _remark(result)))
+        for quantity in numbers if solved else ():
+            quantity.add(line, result)
+    noted = pandas.DataFrame(notes)
+    parts = [
+        pandas.DataFrame({"name": names}),
+        noted.set_axis(note_headings(noted.columns), axis=1),
+        pandas.DataFrame(verdicts, columns=["status", "objective", "message"]),
+        *(quantity.frame(pandas, len(names)) for quantity in numbers),
+    ]
+    return pandas.concat(parts, axis=1).astype({"objective": float})
+
+
+class _Numbers:
+    """One quantity of all the jobs, gathered by the names that they share."""
+
+    def __init__(self, kind: str, field: str, names_field: str) -> None:
+        self._kind, self._field, self._names_field = kind, field, names_field
+        self._groups: dict[tuple[str, ...], dict[int, Any]] = defaultdict(dict)
+
+    def add(self, line: int, result: Result) -> None:
+        if values := getattr(result, self._field):
+            prefix = "r" if self._names_field == "row_names" else "x"
+            names = getattr(result, self._names_field) or default_names(prefix, len(values))
+            self._groups[tuple(names)][line] = np.array(values, dtype=float)
+
+    def frame(self, pandas: Any, lines: int) -> "pandas.DataFrame":
+        parts = [
+            pandas.DataFrame(
+                np.stack(list(rows.values())),
+                index=list(rows),
+                columns=[value_heading(self._kind, name) for name in names],
+            )
+            for names, rows in self._groups.items()
+        ]
+        return (pandas.concat(parts) if parts else pandas.DataFrame()).reindex(range(lines))
+
+
+def _remark(result: Result) -> str:
+    said = [] if result.status == "optimal" else [result.message]
+    return " ".join(said + [f"Warning: {warning}" for warning in result.warnings])
+
+
+def frame_as_csv(frame: "pandas.DataFrame", scenarios: bool) -> bytes:
+    """A table as the service reads it. Scenarios without a `scenario` column take the index."""
+    if not hasattr(frame, "to_csv") or not hasattr(frame, "columns"):
+        raise InputError(f"a table is a path or a DataFrame, not a {type(frame).__name__}")
+    if frame.index.nlevels > 1:
+        frame = frame.reset_index()
+    named = any(str(heading).strip().lower() == "scenario" for heading in frame.columns)
+    text = frame.to_csv(
+        index=scenarios and not named, index_label="scenario", lineterminator="\r\n"
+    )
+    return text.encode("utf-8-sig")

@@ -1,0 +1,95 @@
+"""The things that a caller may give as problems, whether to a service or to the local solver."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from facetlp.errors import InputError
+from facetlp.formats.archives import is_litter
+from facetlp.formats.upload import Upload
+from facetlp.solver.problem import Problem
+
+AnyPath: TypeAlias = str | os.PathLike[str]
+Model: TypeAlias = Mapping[str, Any] | Problem | AnyPath
+
+
+def each_model(problems: Model | Iterable[Model]) -> Iterator[Model]:
+    if isinstance(problems, Mapping | Problem | str | os.PathLike):
+        return iter([problems])
+    return iter(problems)
+
+
+def file_at(path: AnyPath) -> Upload:
+    if "\n" in os.fspath(path):
+        raise InputError('a string is a path; give the text of a model as {"text": …}')
+    file = Path(path).expanduser()
+    if not file.exists():
+        raise InputError("there is no such file", file=str(path))
+    if file.is_dir():
+        raise InputError("this is a folder, and one file is needed", file=str(path))
+    # A pipe, such as /dev/stdin, can be read only once.
+    upload = Upload.of_path(file) if file.is_file() else Upload.of_bytes("", file.read_bytes())
+    return replace(upload, name=_legible(file.name))
+
+
+def files_at(path: AnyPath) -> list[Upload]:
+    """One file, or those in a folder and below it, named by their paths inside it."""
+    if not os.path.isdir(folder := Path(path).expanduser()):  # noqa: PTH112 (never raises)
+        return [file_at(path)]
+    names = sorted(_names_under(folder), key=_natural_order)
+    if not names:
+        raise InputError("the folder holds no files", file=str(path))
+    return [replace(file_at(folder / name), name=_legible(name)) for name in names]
+
+
+def _names_under(folder: Path) -> Iterator[str]:
+    def refuse(error: OSError) -> None:
+        raise error
+
+    for parent, folders, files in os.walk(folder, onerror=refuse, followlinks=True):
+        here = Path(parent)
+        above = {place.resolve() for place in (here, *here.parents)}  # a link to these would loop
+        folders[:] = [
+            f for f in folders if not f.startswith(".") and (here / f).resolve() not in above
+        ]
+        for file in files:
+            name = (here / file).relative_to(folder).as_posix()
+            if not (file.startswith(".") or is_litter(name)):
+                yield name
+
+
+def _natural_order(name: str) -> list[str | int]:
+    """day2 comes before day10."""
+    parts = re.split(r"([0-9]+)", name)
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+
+def _legible(name: str) -> str:
+    return os.fsencode(name).decode(errors="backslashreplace")
+
+
+def as_mapping(problem: Mapping[str, Any] | Problem) -> Mapping[str, Any]:
+    """The problem under its JSON names. Anyone can build a Problem, so it too gets checked."""
+    if not isinstance(problem, Problem):
+        return problem
+    mapping: dict[str, Any] = {
+        "c": problem.c,
+        "c0": problem.c0,
+        "sense": "max" if problem.maximize else "min",
+    }
+    try:
+        mapping["bounds"] = np.column_stack([problem.lower, problem.upper])
+        if len(problem.row_lower):
+            rows = np.repeat(np.arange(len(problem.row_lower)), np.diff(problem.indptr))
+            cells = {"row": rows, "col": problem.indices, "data": problem.values}
+            mapping["A"] = {"shape": problem.shape, **cells}
+            mapping |= {"row_lower": problem.row_lower, "row_upper": problem.row_upper}
+    except ValueError as error:
+        raise InputError(f"the lengths of the Problem's arrays disagree: {error}") from None
+    names = ("name", "variable_names", "row_names")
+    return mapping | {key: getattr(problem, key) for key in names if getattr(problem, key)}

@@ -1,0 +1,47 @@
+"""A file of results on the user's disk."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+from facetlp.errors import InputError
+
+Format = Literal["jsonl", "csv", "xlsx"]
+
+_FORMATS: dict[str, Format] = {
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".csv": "csv",
+    ".xlsx": "xlsx",
+}
+
+
+def format_of(path: Path) -> Format:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError("end the name in .csv, .xlsx or .jsonl, or give a format", file=str(path))
+    return _FORMATS[path.suffix.lower()]
+
+
+def check_target(path: Path) -> None:
+    if path.is_dir():
+        raise InputError("this is a folder; name a file to write", file=str(path))
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist", file=str(path))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A stream that becomes `path` at the end. After a failure, an older file is still there."""
+    check_target(path)
+    if path.exists() and not path.is_file():
+        raise InputError("this is a device or a pipe; name a file to write", file=str(path))
+    path = path.resolve()
+    partial = path.with_name(f".{uuid.uuid4().hex[:12]}.part")
+    try:
+        with partial.open("wb") as stream:
+            yield stream
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,185 @@
+"""From a caller's input to runs of results: what the service does, in one process."""
+
+import functools
+import itertools
+import math
+import os
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any, TypeAlias, get_args
+
+from facetlp.client.inputs import AnyPath, Model, as_mapping, each_model, file_at, files_at
+from facetlp.errors import InputError
+from facetlp.formats.cutting import cut_files
+from facetlp.formats.json_model import problem_from_mapping
+from facetlp.formats.labelling import Labeller
+from facetlp.formats.loading import load_pack
+from facetlp.formats.models import read_model
+from facetlp.formats.stack_arrays import Stack
+from facetlp.formats.stacks import is_stack
+from facetlp.formats.sweep import Sweep
+from facetlp.formats.upload import Upload
+from facetlp.schema.stored import Chunk, Labels, Results
+from facetlp.settings import Limits, Settings
+from facetlp.solver.answers import Status
+from facetlp.solver.local import solve_pack
+from facetlp.solver.options import Hyperplanes, Method, Options, Stopped
+from facetlp.solver.pack import Pack, pack_problems
+from facetlp.solver.problem import Problem
+from facetlp.solver.progress import Start
+from facetlp.solver.searchlog import SearchLog
+from facetlp.solver.steps import solved_start
+
+# Packs this small keep memory flat and the progress bar moving.
+_PACK_JOBS = 2_000
+_PACK_NUMBERS = 500_000
+
+_Loaded: TypeAlias = tuple[Pack, Labels]
+
+
+def checked_options(method: Method, hyperplanes: Hyperplanes, time_limit: float | None) -> Options:
+    for name, given, kind in (
+        ("method", method, Method),
+        ("hyperplanes", hyperplanes, Hyperplanes),
+    ):
+        if given not in get_args(kind):
+            raise InputError(
+                f"{name} must be {' or '.join(map(repr, get_args(kind)))}, not {given!r}"
+            )
+    if time_limit is None or time_limit == math.inf:
+        return Options(method, hyperplanes)
+    if not (isinstance(time_limit, Real) and time_limit > 0):
+        raise InputError(f"time_limit must be a number of seconds above zero, not {time_limit!r}")
+    return Options(method, hyperplanes, float(time_limit))
+
+
+def lone_run(model: Model, options: Options) -> tuple[Results, SearchLog]:
+    """Raises InputError if the model is bad."""
+    if isinstance(model, str | os.PathLike):
+        file = file_at(model)
+        problem, name = read_model(file.read(), file.name, _limits()), file.name
+    else:
+        problem, name = _checked(model, _limits()), "problem"
+    labeller = Labeller([problem.name or name])
+    answers, log = solve_pack(pack_problems([labeller.read(0, lambda: problem)]), options)
+    return Results(0, labeller.labels, answers), log
+
+
+def model_runs(models: Model | Iterable[Model], options: Options) -> Iterator[Results]:
+    return _solved(_model_packs(models, _limits()), options)
+
+
+def file_runs(
+    paths: Sequence[AnyPath], scenarios: AnyPath | None, mapping: AnyPath | None, options: Options
+) -> Iterator[Results]:
+    """Many models, or one under a table of scenarios, which its own workbook may hold."""
+    from facetlp.formats.sweep_plan import holds_scenarios, plan_sweep  # loads the sheet readers
+
+    limits = _limits()
+    if scenarios or mapping:
+        model = file_at(paths[0])
+    else:
+        files = _files(paths)
+        if len(files) != 1 or not holds_scenarios(files[0]):
+            return _solved(_chunk_packs(cut_files(files, limits), None, limits), options)
+        model = files[0]
+    table, links = (file_at(path) if path else None for path in (scenarios, mapping))
+    sweep, chunks = plan_sweep(model, table, links, limits)
+    return _solved(_chunk_packs(chunks, sweep, limits), options, _start(sweep, options))
+
+
+def _solved(
+    packs: Iterable[_Loaded], options: Options, start: Start | None = None
+) -> Iterator[Results]:
+    first = 0
+    for pack, labels in packs:
+        answers, _ = solve_pack(pack, options, start)
+        for job, (place, cause) in labels.errors.items():
+            answers.give_up(job, Status.INVALID, str(InputError(cause, file=place)))
+        yield Results(first, labels, answers)
+        first += pack.size
+
+
+def _start(sweep: Sweep, options: Options) -> Start | None:
+    if (options.method, options.hyperplanes) != ("exact", "needed"):
+        return None
+    deadline = time.monotonic() + (options.time_limit or math.inf)
+    try:
+        return solved_start(sweep.base, lambda: time.monotonic() > deadline)
+    except Stopped:
+        return None
+
+
+def _model_packs(models: Model | Iterable[Model], limits: Limits) -> Iterator[_Loaded]:
+    if isinstance(models, Mapping) and is_stack(models):
+        yield from _stack_packs(models, limits)
+        return
+    numbered: Iterator[tuple[int, Any]] = enumerate(each_model(models), 1)
+    for are_paths, group in itertools.groupby(
+        numbered, lambda pair: isinstance(pair[1], str | os.PathLike)
+    ):
+        if are_paths:
+            yield from _chunk_packs(
+                cut_files(_files(path for _, path in group), limits), None, limits
+            )
+        else:
+            yield from _memory_packs(group, limits)
+
+
+def _stack_packs(stack: Mapping[str, Any], limits: Limits) -> Iterator[_Loaded]:
+    whole = Stack.of(stack)
+    step = min(_PACK_JOBS, _PACK_NUMBERS // _numbers_in(whole.template(limits)) + 1)
+    return (whole.part(at, at + step).pack(limits) for at in range(0, len(whole), step))
+
+
+def _chunk_packs(chunks: Iterable[Chunk], sweep: Sweep | None, limits: Limits) -> Iterator[_Loaded]:
+    return (load_pack(chunk, sweep, 0, chunk.count, limits) for chunk in chunks)
+
+
+def _memory_packs(numbered: Iterator[tuple[int, Any]], limits: Limits) -> Iterator[_Loaded]:
+    """Each is read as it comes, because a generator may change the same arrays for the next."""
+    while True:
+        labeller = Labeller([""] * _PACK_JOBS)
+        labels, problems, numbers = labeller.labels, [], 0
+        for job, (position, model) in enumerate(itertools.islice(numbered, _PACK_JOBS)):
+            place = f"problem {position}"
+            problem = labeller.read(job, functools.partial(_checked, model, limits, place))
+            labels.names[job] = problem.name or _name_in(model) or place
+            problems.append(problem)
+            numbers += _numbers_in(problem)
+            if numbers > _PACK_NUMBERS:
+                break
+        if not problems:
+            return
+        used = slice(len(problems))
+        yield (
+            pack_problems(problems),
+            replace(labels, names=labels.names[used], layout_of=labels.layout_of[used]),
+        )
+
+
+def _checked(
+    model: Mapping[str, Any] | Problem, limits: Limits, place: str | None = None
+) -> Problem:
+    problem = problem_from_mapping(as_mapping(model), limits, place)
+    return replace(problem, warnings=model.warnings) if isinstance(model, Problem) else problem
+
+
+def _numbers_in(problem: Problem) -> int:
+    return len(problem.values) + sum(problem.shape)
+
+
+def _name_in(model: object) -> str | None:
+    name = model.get("name") if isinstance(model, Mapping) else None
+    return name if isinstance(name, str) else None
+
+
+def _files(paths: Iterable[AnyPath]) -> list[Upload]:
+    return [file for path in paths for file in files_at(path)]
+
+
+@functools.cache
+def _limits() -> Limits:
+    return Settings.from_env().limits

@@ -1,0 +1,155 @@
+"""facetlp as a solver for PuLP: `model.solve(FacetLP(url))`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pulp
+from scipy.sparse import csr_array
+
+import facetlp
+from facetlp.client.client import Client
+from facetlp.formats.wording import not_linear, quoted
+from facetlp.schema.wire import Result
+
+_STATUSES = {
+    "optimal": pulp.LpStatusOptimal,
+    "infeasible": pulp.LpStatusInfeasible,
+    "unbounded": pulp.LpStatusUnbounded,
+    "time_limit": pulp.LpStatusNotSolved,
+    "cancelled": pulp.LpStatusNotSolved,
+}
+
+
+class FacetLP(pulp.LpSolver):
+    """Solves on the service at `url` (an address or a Client), or in this process without one.
+
+    A model with integer variables is refused, unless `mip=False` asks for its relaxation.
+    """
+
+    name = "FacetLP"
+
+    def __init__(
+        self,
+        url: str | Client | None = None,
+        key: str | None = None,
+        *,
+        mip: bool = True,
+        msg: bool = False,
+        timeLimit: float | None = None,
+    ) -> None:
+        super().__init__(mip=mip, msg=msg, timeLimit=timeLimit)
+        self.client = Client(url, key) if isinstance(url, str) else url
+
+    def available(self) -> bool:
+        return True
+
+    def copy(self) -> "FacetLP":
+        return FacetLP(self.client, mip=self.mip, msg=self.msg, timeLimit=self.timeLimit)
+
+    def actualSolve(self, lp: pulp.LpProblem) -> int:
+        solve = self.client.solve if self.client else facetlp.solve
+        try:
+            result = solve(self._problem(lp), time_limit=self.timeLimit)
+        except facetlp.InputError as error:
+            raise pulp.PulpSolverError(f"{lp.name}: {error}") from error
+        _write_back(lp, result)
+        _raise_for([(lp, result)])
+        return lp.status
+
+    def solve_many(self, models: Iterable[pulp.LpProblem], name: str | None = None) -> list[int]:
+        """Solve the models as one batch, write each one's answer back, and give their statuses.
+
+        If any cannot be solved, PulpSolverError follows once the others have their answers.
+        """
+        models = list(models)
+        if not models:
+            return []
+        problems = map(self._problem, models)
+        if self.client:
+            batch = self.client.submit(problems, name=name, time_limit=self.timeLimit)
+            results = list(batch.results(include=(), progress=self.msg or None))
+        else:
+            results = facetlp.solve_many(problems, time_limit=self.timeLimit)
+        solved = list(zip(models, results, strict=True))
+        for model, result in solved:
+            _write_back(model, result)
+            model.solver = self
+        _raise_for(solved)
+        return [model.status for model in models]
+
+    def _problem(self, lp: pulp.LpProblem) -> dict[str, Any]:
+        variables = _variables(lp)
+        if self.mip and (whole := [v for v in variables if v.cat == pulp.LpInteger]):
+            cause = not_linear(f"{quoted(whole[0].name)} is an integer variable")
+            raise pulp.PulpSolverError(f"{lp.name}: {cause}. Pass mip=False to relax it yourself")
+        if lp.sos1 or lp.sos2:
+            raise pulp.PulpSolverError(not_linear(f"{lp.name} has special ordered sets"))
+        columns = {variable: column for column, variable in enumerate(variables)}
+        objective = pulp.LpAffineExpression() if lp.objective is None else lp.objective
+        problem = {
+            "name": lp.name,
+            "sense": "max" if lp.sense == pulp.LpMaximize else "min",
+            "c": np.array([objective.get(variable, 0.0) for variable in variables], float),
+            "c0": float(objective.constant),
+            "bounds": [(variable.lowBound, variable.upBound) for variable in variables],
+            "variable_names": [variable.name for variable in variables],
+        }
+        return problem | _rows(lp, columns)
+
+
+def _variables(lp: pulp.LpProblem) -> list[pulp.LpVariable]:
+    return list(lp.variables()) or [lp.get_dummyVar()]
+
+
+def _constraints(lp: pulp.LpProblem) -> dict[str, pulp.LpConstraint]:
+    # From PuLP 3.3.1 the public mapping warns, and its successor leaves out the generated names.
+    return lp._constraints if hasattr(lp, "_constraints") else lp.constraints
+
+
+def _rows(lp: pulp.LpProblem, columns: dict[pulp.LpVariable, int]) -> dict[str, Any]:
+    rows = _constraints(lp)
+    if not rows:
+        return {}
+    indptr, indices, values = [0], [], []
+    for row in rows.values():
+        for variable, value in row.items():
+            indices.append(columns[variable])
+            values.append(value)
+        indptr.append(len(values))
+    sides = np.array([-row.constant for row in rows.values()], float)
+    senses = np.array([row.sense for row in rows.values()])
+    return {
+        "A": csr_array((values, indices, indptr), shape=(len(rows), len(columns)), dtype=float),
+        "row_lower": np.where(senses == pulp.LpConstraintLE, -np.inf, sides),
+        "row_upper": np.where(senses == pulp.LpConstraintGE, np.inf, sides),
+        "row_names": list(rows),
+    }
+
+
+def _write_back(lp: pulp.LpProblem, result: Result) -> None:
+    """Without an optimum all becomes None, so that no earlier answer passes for this one."""
+    lp.assignStatus(_STATUSES.get(result.status, pulp.LpStatusUndefined))
+    variables, rows = _variables(lp), list(_constraints(lp).values())
+    for variable in variables:
+        variable.varValue = variable.dj = None
+    for row in rows:
+        row.pi = row.slack = None
+    if result.status != "optimal":
+        return
+    for variable, value, reduced in zip(
+        variables, result.x or (), result.reduced_costs or (), strict=True
+    ):
+        variable.varValue, variable.dj = value, reduced
+    for row, dual in zip(rows, result.duals or (), strict=True):
+        # As from CBC: the right-hand side less the activity, so negative on a loose ≥ row.
+        row.pi, row.slack = dual, 0.0 - row.value()
+
+
+def _raise_for(solved: list[tuple[pulp.LpProblem, Result]]) -> None:
+    faults = [
+        f"{lp.name}: {result.message}" for lp, result in solved if result.status not in _STATUSES
+    ]
+    if faults:
+        others = f" (and {len(faults) - 1} more models)" if faults[1:] else ""
+        raise pulp.PulpSolverError(faults[0] + others)
