@@ -1,19 +1,18 @@
 """What a step needs from the database, with the last few packs kept in memory."""
 
-import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from facetlp.formats.loading import load_pack, load_problem
 from facetlp.formats.sweep import Sweep
 from facetlp.schema.stored import Chunk, Labels
-from facetlp.solver import steps as solver
-from facetlp.solver.options import Stopped
 from facetlp.solver.pack import Pack
 from facetlp.solver.problem import Problem
 from facetlp.solver.progress import Start
+from facetlp.solver.warm_start import start_for
 from facetlp.store import blobs, leases, results
 from facetlp.store.leases import Lease
 from facetlp.worker.seat import Seat
@@ -64,23 +63,9 @@ class Loader:
         return load_problem(self._chunk(lease), self._sweep(lease), position, limits)
 
     def start(self, lease: Lease) -> Start | None:
-        """The base model's solved basis. Every process finds the same one."""
-        sweep, options = self._sweep(lease), lease.options
-        if sweep is None or options.method != "exact" or options.hyperplanes != "needed":
+        if (sweep := self._sweep(lease)) is None:
             return None
-        deadline = time.monotonic() + (options.time_limit or float("inf"))
-
-        def stop() -> bool:
-            return self._seat.should_stop() or time.monotonic() > deadline
-
-        def solve_base() -> Start | None:
-            try:
-                return solver.solved_start(sweep.base, stop)
-            except Stopped:
-                if self._seat.should_stop():
-                    raise
-                return None
-
+        solve_base = partial(start_for, sweep.base, lease.options, self._seat.should_stop)
         return self._remembered(("start", lease.pack.batch_id), solve_base)
 
     def _chunk(self, lease: Lease) -> Chunk:

@@ -5,10 +5,12 @@ import logging
 import multiprocessing
 import secrets
 import time
+import warnings
 from typing import Any
 
 from billiard.process import current_process
 from celery import signals
+from celery.exceptions import SecurityWarning
 
 from facetlp.dispatch.broker import make_app
 from facetlp.dispatch.sender import Sender
@@ -20,6 +22,12 @@ from facetlp.worker.seat import Seat
 from facetlp.worker.tasks import Tasks
 
 log = logging.getLogger(__name__)
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache."""
+    solver.warm_up()
+    loading.warm_up()
 
 
 class Node:
@@ -34,9 +42,10 @@ class Node:
     def run(self, processes: int) -> int:
         """Work until SIGTERM or SIGINT, and return the exit code."""
         # Compiled once here, the kernels are inherited by every process that the pool forks.
-        solver.warm_up()
-        loading.warm_up()
+        warm_up()
         gc.freeze()
+        # Celery's warning about root is about pickled messages, which we never accept.
+        warnings.simplefilter("ignore", SecurityWarning)
         signals.setup_logging.connect(self._leave_logging_alone)
         signals.worker_process_init.connect(self._process_started)
         signals.worker_process_shutdown.connect(self._process_ending)

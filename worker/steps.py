@@ -7,10 +7,9 @@ from functools import partial
 import msgspec
 
 from facetlp.errors import FacetLPError
-from facetlp.schema.records import result_of
+from facetlp.schema.records import labelled, result_of
 from facetlp.schema.stored import Labels, Results, job_id
 from facetlp.solver import steps as solver
-from facetlp.solver.answers import Status
 from facetlp.solver.conflict import NoConflict, conflict
 from facetlp.solver.local import solve_pack
 from facetlp.solver.options import Options, StopCheck
@@ -105,9 +104,7 @@ class Steps:
 
     def _finish(self, lease: Lease, parsed: Parsed, progress: Progress) -> list[Message]:
         pack = lease.pack
-        for job, (place, cause) in parsed.labels.errors.items():
-            progress.answers.give_up(job, Status.INVALID, f"{place}: {cause}" if place else cause)
-        run = Results(pack.first, parsed.labels, progress.answers)
+        run = labelled(pack.first, parsed.labels, progress.answers)
         messages = self._commit(leases.finish, lease, run, progress.log)
         ids = {"batch": pack.batch_id, "job": job_id(pack.batch_id, pack.first), "jobs": pack.size}
         log.info("pack finished", extra={**ids, "worker": self._seat.name})

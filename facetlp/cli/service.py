@@ -86,7 +86,6 @@ def worker(data_dir: str | None, workers: int) -> None:
     # The processes are the parallelism; a BLAS pool in each would only fight the others.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    os.environ.setdefault("C_FORCE_ROOT", "1")  # Celery's worry is pickle, which we never accept
     settings = _settings(data_dir, "worker")
     _migrated(settings).close()
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from facetlp.schema.stored import Results
+from facetlp.schema.stored import Labels, Results
 from facetlp.schema.wire import (
     Claimed,
     Corner,
@@ -15,9 +15,10 @@ from facetlp.schema.wire import (
     StatusName,
     TraceStep,
 )
-from facetlp.solver.answers import Engine, Status
+from facetlp.solver.answers import Answers, Engine, Status
 from facetlp.solver.arrays import Floats
 from facetlp.solver.problem import default_names
+from facetlp.solver.published_messages import with_names
 from facetlp.solver.searchlog import FaceStatus, SearchLog
 
 STATUS_NAMES: list = [None, *(status.name.lower() for status in list(Status)[1:])]
@@ -36,6 +37,17 @@ MESSAGES: dict[StatusName, str] = {
     "cancelled": "Cancelled before it finished.",
     "failed": "No answer could be found.",
 }
+
+
+def labelled(first: int, labels: Labels, answers: Answers) -> Results:
+    """Join the solver's answers, which know no names and no input errors, to their labels."""
+    results = Results(first, labels, answers)
+    for job, message in answers.messages.items():
+        if answers.status[job] == Status.INVALID:
+            answers.messages[job] = with_names(message, names_of(results, job)[0])
+    for job, (place, cause) in labels.errors.items():
+        answers.give_up(job, Status.INVALID, f"{place}: {cause}" if place else cause)
+    return results
 
 
 def names_of(results: Results, job: int) -> tuple[tuple[str, ...], tuple[str, ...]]:

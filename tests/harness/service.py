@@ -91,6 +91,7 @@ class Service:
             raise TimeoutError(f"{error}\n{self.log[-4000:]}") from None
 
     def stop(self):
+        self.http.close()
         for process in self.processes:
             process.terminate()
         for process in self.processes:
@@ -100,7 +101,6 @@ class Service:
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
         self.processes.clear()
-        self.http.close()
 
     def __enter__(self):
         return self
