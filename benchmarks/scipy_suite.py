@@ -28,7 +28,7 @@ _CASES = f"""
 import {SUITE} as suite
 
 class TestFacetLP(suite.LinprogHiGHSTests):
-    method = "highs"
+    method = "highs-ds"
     options = {{}}
 """
 

@@ -21,6 +21,7 @@ from facetlp.formats.stack_arrays import Stack
 from facetlp.formats.stacks import is_stack
 from facetlp.formats.sweep import Sweep
 from facetlp.formats.upload import Upload
+from facetlp.schema.records import names_of
 from facetlp.schema.stored import Chunk, Labels, Results
 from facetlp.settings import Limits, Settings
 from facetlp.solver.answers import Status
@@ -29,6 +30,7 @@ from facetlp.solver.options import Hyperplanes, Method, Options, Stopped
 from facetlp.solver.pack import Pack, pack_problems
 from facetlp.solver.problem import Problem
 from facetlp.solver.progress import Start
+from facetlp.solver.published_messages import with_names
 from facetlp.solver.searchlog import SearchLog
 from facetlp.solver.steps import solved_start
 
@@ -63,8 +65,7 @@ def lone_run(model: Model, options: Options) -> tuple[Results, SearchLog]:
     else:
         problem, name = _checked(model, _limits()), "problem"
     labeller = Labeller([problem.name or name])
-    answers, log = solve_pack(pack_problems([labeller.read(0, lambda: problem)]), options)
-    return Results(0, labeller.labels, answers), log
+    return _run(0, pack_problems([labeller.read(0, lambda: problem)]), labeller.labels, options)
 
 
 def model_runs(models: Model | Iterable[Model], options: Options) -> Iterator[Results]:
@@ -95,11 +96,21 @@ def _solved(
 ) -> Iterator[Results]:
     first = 0
     for pack, labels in packs:
-        answers, _ = solve_pack(pack, options, start)
-        for job, (place, cause) in labels.errors.items():
-            answers.give_up(job, Status.INVALID, str(InputError(cause, file=place)))
-        yield Results(first, labels, answers)
+        yield _run(first, pack, labels, options, start)[0]
         first += pack.size
+
+
+def _run(
+    first: int, pack: Pack, labels: Labels, options: Options, start: Start | None = None
+) -> tuple[Results, SearchLog]:
+    answers, log = solve_pack(pack, options, start)
+    run = Results(first, labels, answers)
+    if options.method == "published":
+        for job, message in answers.messages.items():
+            answers.messages[job] = with_names(message, names_of(run, job)[0])
+    for job, (place, cause) in labels.errors.items():
+        answers.give_up(job, Status.INVALID, str(InputError(cause, file=place)))
+    return run, log
 
 
 def _start(sweep: Sweep, options: Options) -> Start | None:

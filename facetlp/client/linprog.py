@@ -55,7 +55,7 @@ class LinprogCall:
         if callback is not None:
             raise NotImplementedError("facetlp takes no callback, like SciPy's HiGHS methods")
         if np.any(integrality):
-            raise InputError(not_linear("integrality marks integer variables"))
+            _check_integers(method.lower())
         self.time_limit = _time_limit(options or {})
         self.c = _vector("c", c)
         if not len(self.c):
@@ -113,6 +113,14 @@ class LinprogCall:
 
 def _at(x: Floats, bound: Floats) -> Any:
     return np.isclose(x, bound, rtol=1e-6, atol=1e-6)
+
+
+def _check_integers(method: str) -> None:
+    """Only "highs" asks SciPy for an integer solution. Its other methods warn, and relax."""
+    if method in ("exact", "highs"):
+        raise InputError(not_linear("integrality marks integer variables"))
+    message = f"method={method!r} ignores integrality, as in SciPy: all variables are continuous"
+    warnings.warn(message, OptimizeWarning, stacklevel=_CALLER)
 
 
 def _time_limit(options: Mapping[str, Any]) -> float | None:

@@ -221,16 +221,14 @@ def _root_cause(error: BaseException) -> str:
 
 
 def _service_url(url: str) -> str:
-    address = url.strip().rstrip("/").removesuffix("/api/v1")
-    if "://" not in address:
-        address = f"http://{address}"
+    address = url.strip() if "://" in url else f"http://{url.strip()}"
     try:
         parts = urllib3.util.parse_url(address)
     except LocationParseError:
         parts = urllib3.util.Url()
     if parts.scheme not in ("http", "https") or not parts.host or parts.query or parts.fragment:
         raise InputError(f"{url!r} is not a service's address, such as http://127.0.0.1:8000")
-    return address
+    return address.rstrip("/").removesuffix("/api/v1")
 
 
 def _authorization(key: str | None) -> dict[str, str]:

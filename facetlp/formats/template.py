@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from facetlp.formats.numbers import number_text
 from facetlp.formats.sheet_xml import MOST_COLUMNS, MOST_ROWS
 from facetlp.formats.sweep_header import LONG_HEADERS
 from facetlp.formats.targets import Resolver
-from facetlp.formats.xlsx_export import _AllDigits, _write_text
+from facetlp.formats.xlsx_cells import AllDigits, write_text
 from facetlp.solver.problem import Problem
 
 # A larger matrix would bury the other columns, so only its first entries are shown.
@@ -28,7 +28,7 @@ class _Number(NamedTuple):
     value: float
 
 
-def scenario_template(problem: Problem, format: Literal["csv", "xlsx"] | str) -> bytes:
+def scenario_template(problem: Problem, format: str) -> bytes:
     """One scenario, `base`, that changes nothing. It is wide, if a spreadsheet has the columns."""
     if format not in ("csv", "xlsx"):
         raise InputError("a template's format is csv or xlsx")
@@ -37,7 +37,9 @@ def scenario_template(problem: Problem, format: Literal["csv", "xlsx"] | str) ->
     if len(numbers) < MOST_COLUMNS and _headers_are_clear(problem, numbers):
         rows = [["scenario", *map(_header, numbers)], ["base", *(each.value for each in numbers)]]
     else:
-        rows = [list(LONG_HEADERS), *(["base", *number] for number in numbers)]
+        rows = [list(LONG_HEADERS)]
+        for kind, name, variable, value in numbers:
+            rows.append(["base", kind, name, variable, value])
     return _csv(rows) if format == "csv" else _xlsx(rows)
 
 
@@ -109,8 +111,8 @@ def _xlsx(rows: list[list[str | float]]) -> bytes:
         for line, row in enumerate(rows):
             for column, cell in enumerate(row):
                 if isinstance(cell, float) and math.isfinite(cell):
-                    sheet.write_number(line, column, _AllDigits(cell))
+                    sheet.write_number(line, column, AllDigits(cell))
                 else:
                     text = number_text(cell) if isinstance(cell, float) else cell
-                    _write_text(sheet, line, column, text, *([bold] if line == 0 else []))
+                    write_text(sheet, line, column, text, *([bold] if line == 0 else []))
     return target.getvalue()

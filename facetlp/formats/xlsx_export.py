@@ -11,18 +11,12 @@ import xlsxwriter
 from facetlp.errors import LimitError
 from facetlp.formats.result_table import Block, ResultTable, Texts, plan_table
 from facetlp.formats.survey import Survey
+from facetlp.formats.xlsx_cells import AllDigits, write_text
 from facetlp.schema.stored import Results
 
 EXCEL_ROWS = 1_048_576
 EXCEL_COLUMNS = 16_384
 EXCEL_CELL_CHARACTERS = 32_767
-
-
-class _AllDigits(float):
-    """XlsxWriter formats a number to 16 digits, and a double may need 17."""
-
-    def __format__(self, _: str) -> str:
-        return float.__repr__(self).removesuffix(".0")
 
 
 def write_xlsx(
@@ -92,7 +86,7 @@ def _write_results(sheet: Any, table: ResultTable, runs: Iterable[Results], bold
     for column, heading in enumerate(header):
         width = 24 if heading in ("name", "message", "item") else min(max(len(heading) + 4, 13), 40)
         sheet.set_column(column, column, width)
-        _write_text(sheet, 0, column, heading, bold)
+        write_text(sheet, 0, column, heading, bold)
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, table.height, len(header) - 1)
     row = 1
@@ -115,17 +109,9 @@ def _columns(block: Block) -> list[list[Any]]:
 def _write_row(sheet: Any, row: int, cells: Iterable[str | float], first: int = 0) -> None:
     for column, cell in enumerate(cells, first):
         if isinstance(cell, str):
-            _write_text(sheet, row, column, cell)
+            write_text(sheet, row, column, cell)
         elif math.isfinite(cell):
-            sheet.write_number(row, column, _AllDigits(cell))
-
-
-def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> None:
-    if text.startswith("<r>") and text.endswith("</r>"):
-        # XlsxWriter would copy this into the file as markup. In pieces, it is escaped.
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:], *style)
-    elif text:
-        sheet.write_string(row, column, text, *style)
+            sheet.write_number(row, column, AllDigits(cell))
 
 
 def _write_summary(sheet: Any, summary: Mapping[str, str], survey: Survey, bold: Any) -> None:
@@ -140,5 +126,5 @@ def _write_summary(sheet: Any, summary: Mapping[str, str], survey: Survey, bold:
         ]
     sheet.set_column(0, 1, 28)
     for row, (label, value) in enumerate(lines):
-        _write_text(sheet, row, 0, label, bold)
+        write_text(sheet, row, 0, label, bold)
         _write_row(sheet, row, [value], first=1)

@@ -76,9 +76,12 @@ def test_bad_arguments_raise_what_scipy_raises(arguments, kind):
             linprog(**arguments)
 
 
-def test_integers_are_never_relaxed():
+def test_integers_are_never_relaxed_silently():
     with pytest.raises(ValueError, match="integer"):
         facetlp.linprog([1, 1], integrality=[0, 1])
+    for linprog in (facetlp.linprog, optimize.linprog):
+        with pytest.warns(optimize.OptimizeWarning, match="integrality"):
+            assert linprog([1], bounds=(0.5, 2), integrality=1, method="highs-ds").fun == 0.5
 
 
 def test_an_option_without_effect_warns_at_the_callers_line():
