@@ -169,8 +169,13 @@ def _viewport(
     if within_reach.holds(start):
         projections = [limit.foot(start) for limit in pinned if limit is not None]
         points += [point for point in (start, *projections) if within_reach.holds(point)]
-    endless = plane.is_unbounded() or not within_reach.holds(start)
-    return Viewport.around(points, margin=0.4 if endless else 0.12)
+    snug = Viewport.around(points)
+    if within_reach.holds(start) and not plane.is_unbounded():
+        return snug
+    # Leave room on the sides where the region or the way to M* can go on.
+    bounds = np.concatenate([plane.lower, plane.upper])
+    is_open = np.concatenate([bounds[:2] < snug[:2], bounds[2:] > snug[2:]])
+    return Viewport(*np.where(is_open, Viewport.around(points, margin=0.4), snug).tolist())
 
 
 def _traced(plane: Plane, trace: Sequence[TracePoint]) -> list[Mark]:

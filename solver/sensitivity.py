@@ -117,10 +117,11 @@ def _fitting_basis(optimum: Optimum, stop: StopCheck) -> Flags:
     point = np.random.default_rng(0).uniform(1, 2, n)
     held = np.concatenate([point, optimum.problem.matrix() @ point])
     highs = load(replace(optimum.problem, c=np.zeros(n)), presolve="off", solver="simplex")
+    rows, columns = np.arange(m, dtype=np.int32), np.arange(n, dtype=np.int32)
     for free in optimum.inside, ~optimum.priced & ~optimum.fixed, ~optimum.priced:
         lower, upper = np.where(free, -np.inf, held), np.where(free, np.inf, held)
-        highs.changeColsBounds(n, np.arange(n, dtype=np.int32), lower[:n], upper[:n])
-        highs.changeRowsBounds(m, np.arange(m, dtype=np.int32), lower[n:], upper[n:])
+        highs.changeColsBounds(n, columns, lower[:n], upper[:n])
+        highs.changeRowsBounds(m, rows, lower[n:], upper[n:])  # type: ignore[attr-defined]
         run(highs, Watch(stop))
         if (places := get_places(highs)) is not None:
             basic = places == BASIC

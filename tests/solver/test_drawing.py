@@ -6,8 +6,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from facetlp.schema.records import searches_of
+from facetlp.schema.stored import Labels, Results
 from facetlp.schema.wire import Search, TraceStep
 from facetlp.solver.drawing import drawing
+from facetlp.solver.local import solve_pack
+from facetlp.solver.options import Options
+from facetlp.solver.pack import pack_problems
 from tests.solver.oracle import (
     INF,
     make,
@@ -184,6 +189,27 @@ def test_regions_and_faces_agree_with_highs():
             assert last.role == "best"
             assert problem.c @ last.at == approx(face[0], abs=1e-7)
     assert set(seen) == {(True, False), (False, False), (False, True)}
+
+
+@pytest.mark.parametrize("method", ["exact", "published"])
+def test_real_searches_end_at_the_values_that_they_reported(method):
+    rng = np.random.default_rng(7)
+    ends = 0
+    for _ in range(150):
+        problem = tiny_integer_problem(rng, n=int(rng.integers(2, 4)))
+        answers, log = solve_pack(pack_problems([problem]), Options(method, "all"))
+        found = searches_of(Results(0, Labels.of(["job"]), answers), log, 0)
+        x = None if np.isnan(answers.x).any() else answers.x
+        picture = drawing(problem, found.corner and found.corner.x, found.searches, x)
+        if picture is None:
+            continue
+        assert_in_view(picture)
+        for search, path in zip(found.searches, picture.paths, strict=True):
+            if search.objective is not None and problem.shape[1] == 2:
+                best = [mark for mark in path.marks if mark.feasible][-1]
+                assert problem.c @ best.at == approx(search.objective, abs=1e-7)
+                ends += 1
+    assert ends >= 3
 
 
 def test_drawing_needs_no_solver():

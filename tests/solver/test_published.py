@@ -1,9 +1,12 @@
 from dataclasses import replace
+from importlib.resources import files
 
 import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.published import compare, paper_form
+from facetlp.formats.models import read_model
 from facetlp.solver import published_steps, steps
 from facetlp.solver.answers import Engine, Status
 from facetlp.solver.local import solve_pack
@@ -78,6 +81,18 @@ def test_the_worked_example_returns_one_value_and_claims_another():
     claim = answers.claims[0]
     assert (claim.objective, claim.violation) == approx((3.385714, 0.4), abs=1e-6)
     assert claim.x == approx([0.171429, 0.6, 0.471429, 0.942857], abs=1e-6)
+
+
+def test_the_example_file_is_the_worked_example():
+    data = files("facetlp.examples").joinpath("paper/model.json").read_bytes()
+    answers, _ = solve(read_model(data, "model.json"))
+    assert blobs.dump(answers) == blobs.dump(solve(paper_example())[0])
+
+
+def test_the_benchmark_tells_the_methods_apart():
+    row = compare("form (4)", paper_form, (2, 2), count=30, seed=0)
+    assert row.exact.optimal == row.problems == 30
+    assert row.published.optimal < row.published.feasible == row.published.claims < 30
 
 
 def test_the_worked_examples_true_optimum():
