@@ -20,11 +20,9 @@ from facetlp.solver.problem import Problem
 from facetlp.solver.progress import BASIC
 from facetlp.solver.reports import Conflict, Member
 from facetlp.solver.scaling import scaled
-from facetlp.solver.tolerances import HIGHS_TIGHT
+from facetlp.solver.tolerances import HIGHS_TIGHT, ROUND_OFF
 
-# Weights prove a conflict if Σ w·h is above this share of its terms,
-MARGIN = 1e-12
-# and each variable cancels from Σ w·g to this share of its own terms.
+# A variable has cancelled from Σ w·g when this share of its own terms is left.
 RESIDUAL = 1e-11
 # Weights below such a share of the largest are left out, if the rest still cancel.
 NOISE_LEVELS = (1e-9, 1e-11, 1e-13, 1e-15, 1e-17, 1e-20, 0.0)
@@ -137,7 +135,7 @@ def _irreducible(limits: Limits, stop: StopCheck) -> Limits | None:
         return None
     for weights in _vertices(limits, stop):
         used = _support(limits, weights)
-        if limits.h[used] @ weights[used] > MARGIN * (abs(limits.h[used]) @ weights[used]):
+        if limits.h[used] @ weights[used] > ROUND_OFF * (abs(limits.h[used]) @ weights[used]):
             return limits.only(used)
     return None
 

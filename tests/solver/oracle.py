@@ -1,5 +1,7 @@
 """Small problems written as lists, and plain HiGHS as the judge of the analyses."""
 
+from dataclasses import replace
+
 import highspy
 import numpy as np
 from scipy.sparse import csr_array
@@ -48,6 +50,10 @@ def tiny_integer_problem(rng, n=None, m=None):
     rows = [(low, rng.integers(-2, 3, n), high) for low, high in (sides() for _ in range(m))]
     bounds = [sides() for _ in range(n)]
     return make(rng.integers(-2, 3, n), rows, bounds, maximize=bool(rng.integers(2)))
+
+
+def boxed(problem):
+    return replace(problem, lower=problem.lower.clip(-6), upper=problem.upper.clip(None, 9))
 
 
 def run_highs(problem):

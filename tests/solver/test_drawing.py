@@ -15,6 +15,7 @@ from facetlp.solver.options import Options
 from facetlp.solver.pack import pack_problems
 from tests.solver.oracle import (
     INF,
+    boxed,
     make,
     optimum,
     paper_example,
@@ -196,7 +197,9 @@ def test_real_searches_end_at_the_values_that_they_reported(method):
     rng = np.random.default_rng(7)
     ends = 0
     for _ in range(150):
-        problem = tiny_integer_problem(rng, n=int(rng.integers(2, 4)))
+        problem = tiny_integer_problem(rng, n=int(rng.integers(2, 4)), m=2)
+        if method == "published":
+            problem = boxed(problem)
         answers, log = solve_pack(pack_problems([problem]), Options(method, "all"))
         found = searches_of(Results(0, Labels.of(["job"]), answers), log, 0)
         x = None if np.isnan(answers.x).any() else answers.x
@@ -209,7 +212,7 @@ def test_real_searches_end_at_the_values_that_they_reported(method):
                 best = [mark for mark in path.marks if mark.feasible][-1]
                 assert problem.c @ best.at == approx(search.objective, abs=1e-7)
                 ends += 1
-    assert ends >= 3
+    assert ends >= 8
 
 
 def test_drawing_needs_no_solver():

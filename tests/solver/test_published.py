@@ -19,17 +19,13 @@ from facetlp.solver.published_form import build_form
 from facetlp.solver.published_messages import with_names
 from facetlp.solver.searchlog import FaceStatus, Operations
 from facetlp.store import blobs
-from tests.solver.oracle import INF, make, optimum, paper_example, tiny_integer_problem
+from tests.solver.oracle import INF, boxed, make, optimum, paper_example, tiny_integer_problem
 
 PUBLISHED = Options(method="published")
 
 
 def solve(*problems, options=PUBLISHED):
     return solve_pack(pack_problems(problems), options)
-
-
-def boxed(problem):
-    return replace(problem, lower=problem.lower.clip(-6), upper=problem.upper.clip(None, 9))
 
 
 def wide_problem(rows):
