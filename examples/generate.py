@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import xlsxwriter
 
-Rows: TypeAlias = Sequence[Sequence[str | float]]
+Rows: TypeAlias = Sequence[Sequence[object]]
 
 # A tonne's price; % protein; Mcal/kg; % fibre, calcium, phosphorus and lysine; most of the mix.
 INGREDIENTS = {
@@ -43,7 +43,7 @@ def feed_prices(folder: Path) -> None:
         ["name", *names, "relation", "rhs"],
         ["minimize cost", *price, "", ""],
         ["one tonne", *[1] * len(names), "=", 1],
-        *([name, *row, *limit] for (name, *limit), row in zip(NUTRIENTS, contents, strict=True)),  # type: ignore[list-item]
+        *([name, *row, *limit] for (name, *limit), row in zip(NUTRIENTS, contents, strict=True)),
         ["upper", *most, "", ""],
     ]
     random = np.random.default_rng(1)

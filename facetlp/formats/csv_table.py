@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from facetlp.errors import InputError
 from facetlp.formats.delimited import cell_text, record_pattern, split_record
-from facetlp.formats.table import Block, Row, Table
+from facetlp.formats.table import MOST_ROW_CELLS, MOST_ROW_CHARACTERS, Block, Row, Table
 from facetlp.formats.text import decode, glimpse, unicode_encoding
 from facetlp.formats.upload import Upload
 from facetlp.formats.wording import over_limit
@@ -42,6 +42,8 @@ class CsvTable(Table):
     def rows(self) -> Iterator[Row]:
         for block in self._blocks_from(self.first_line):
             for line, record in zip(*block, strict=True):
+                if len(record) > MOST_ROW_CELLS <= record.count(self.delimiter):
+                    raise self.too_wide(line)
                 cells = [cell_text(cell) for cell in split_record(record, self.delimiter)]
                 if any(cells):
                     yield Row(line, cells)
@@ -99,6 +101,8 @@ class CsvTable(Table):
             size += len(rest)
             if size > self.limits.max_problem_bytes:
                 raise over_limit(self.limits, "max_problem_bytes", self.file)
+            if size > MOST_ROW_CHARACTERS:
+                raise self.too_wide()
         # DOS tools end a file with Ctrl-Z.
         yield "".join(begun).rstrip("\x1a") + "\n"
 
@@ -125,9 +129,8 @@ class CsvTable(Table):
 def csv_readings(upload: Upload, limits: Limits) -> list[Table]:
     """The file as read with each delimiter that it may have."""
     start = next(_pieces(upload, limits))
-    encoding, warnings = unicode_encoding(start), ()
-    if encoding is None:
-        encoding, warnings = _unmarked_encoding(upload, limits)  # type: ignore[assignment]
+    marked = unicode_encoding(start)
+    encoding, warnings = (marked, ()) if marked else _unmarked_encoding(upload, limits)
     if declared := _SEP_LINE.match(glimpse(start)):
         return [CsvTable(upload, limits, encoding, declared[1], warnings, 2)]
     return [CsvTable(upload, limits, encoding, each, warnings, 1) for each in _DELIMITERS]

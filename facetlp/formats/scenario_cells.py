@@ -5,6 +5,7 @@ round correctly, so a cell gives the same bits either way.
 """
 
 import functools
+import itertools
 import struct
 from collections.abc import Callable
 
@@ -21,6 +22,8 @@ from facetlp.schema.stored import Chunk
 from facetlp.solver.arrays import Floats, Ints
 
 _PLAIN = NumberStyle()
+# JSON has no blank, and one flat list parses fastest, so unlikely numbers stand in as markers.
+_ROW_END, _BLANK = "7e77", "9e99"
 _floats = msgspec.json.Decoder(list[float]).decode
 
 
@@ -131,23 +134,18 @@ class Cells:
             return None
         texts, middles = {}, self._records
         for column in range(first):
-            texts[column], _, middles = _unzip([row.partition(delimiter) for row in middles])
+            texts[column], middles = _halves(str.partition, middles, delimiter)
         for column in range(width - 1, last, -1):
-            middles, _, texts[column] = _unzip([row.rpartition(delimiter) for row in middles])
+            middles, texts[column] = _halves(str.rpartition, middles, delimiter)
+        texts = {column: _unquoted(cells) for column, cells in texts.items()}
         if any('"' in "".join(cells) for cells in texts.values()):
             return None
-        # A null after each row shows whether every row had its own count of numbers.
-        text = self._as_json(f"{delimiter}null{delimiter}".join(middles), delimiter)
-        try:
-            cells = _floats_and_nulls(f"[{text},null]") if text else []
-            if len(cells) != len(middles) * (count + 1) or any(cells[count :: count + 1]):
-                return None
-            del cells[count :: count + 1]
-            block = _array(cells)
-        except (msgspec.MsgspecError, struct.error):
-            return None
-        self._texts = texts
-        return block.reshape(len(middles), count)
+        ends = f"{delimiter}{_ROW_END}{delimiter}"
+        text = self._as_json(ends.join(["", *middles, ""]), delimiter)
+        block = _parsed_rows(text, len(middles), count) if text else None
+        if block is not None:
+            self._texts = texts
+        return block
 
     def _plain_numbers(self, cells: list[str]) -> Floats | None:
         text = self._as_json("\n".join(cells), "\n")
@@ -204,13 +202,38 @@ class Cells:
                     self.fail(row, column, f"{quoted(cell.strip())} stands under no header")
 
 
-_floats_and_nulls = msgspec.json.Decoder(list[float | None]).decode
+def _parsed_rows(text: str, rows: int, width: int) -> Floats | None:
+    """The numbers of `,END,1,2,END,3,,END,`; None unless every row has `width` cells."""
+    filled = text
+    if ",," in text:
+        filled = text.replace(",,", f",{_BLANK},").replace(",,", f",{_BLANK},")
+    try:
+        cells = _array(_floats(f"[{filled[1:-1]}]"))
+    except msgspec.MsgspecError:
+        return None
+    if len(cells) != rows * (width + 1) + 1 or (cells[:: width + 1] != float(_ROW_END)).any():
+        return None
+    block = cells[1:].reshape(rows, width + 1)[:, :width]
+    # Counting the markers shows that none of them is the table's own number.
+    blanks, is_blank = (len(filled) - len(text)) // len(_BLANK), block == float(_BLANK)
+    if np.count_nonzero(is_blank) != blanks or (block == float(_ROW_END)).any():
+        return None
+    return np.where(is_blank, np.nan, block) if blanks else block
 
 
-def _unzip(triples: list[tuple[str, str, str]]) -> list[list[str]]:
-    return list(map(list, zip(*triples, strict=True)))
+def _halves(
+    cut: Callable[[str, str], tuple[str, str, str]], rows: list[str], delimiter: str
+) -> tuple[list[str], list[str]]:
+    parts = list(itertools.chain.from_iterable(map(cut, rows, itertools.repeat(delimiter))))
+    return parts[0::3], parts[2::3]
 
 
-def _array(numbers: list) -> Floats:
+def _unquoted(cells: list[str]) -> list[str]:
+    if '"' not in "".join(cells):
+        return cells
+    return [cell[1:-1] if cell[1:] and cell[0] == cell[-1] == '"' else cell for cell in cells]
+
+
+def _array(numbers: list[float]) -> Floats:
     # Adding zero turns -0 into 0, and makes the array writable.
-    return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers)) + 0.0
+    return np.frombuffer(struct.Struct(f"{len(numbers)}d").pack(*numbers)) + 0.0

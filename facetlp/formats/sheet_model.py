@@ -104,7 +104,8 @@ class _Reader:
         )
 
     def _variable_names(self) -> tuple[str, ...]:
-        header, names = self._layout.header, {}
+        header = self._layout.header
+        names: dict[str, int] = {}
         for column in self._columns:
             name = self._name(header, column)
             if not name:
@@ -204,13 +205,13 @@ class _Reader:
             )
         name = header.cell(last)
         is_named = not name or words.fits(words.TOTAL_HEADER, name)
-        is_undecided = decisions and not decisions.cell(last)
-        if not is_named and not (is_undecided and all(map(decisions.cell, self._columns))):  # type: ignore[union-attr]
+        decided = [bool(decisions and decisions.cell(at)) for at in self._layout.between]
+        if not is_named and (decided[-1] or not all(decided[:-1])):
             return False
         rows = [*rows, self._parts.rows[RowKind.OBJECTIVE]]
         if all(_is_formula(row.cell(last)) or self._is_sum(row, last) for row in rows):
             return True
-        if name and is_named and not (decisions and decisions.cell(last)):
+        if name and is_named and not decided[-1]:
             raise self._table.error(
                 f"the column {quoted(name)} could be totals or a variable, as it does not add up "
                 "to a row of values; delete the column, or rename the variable",

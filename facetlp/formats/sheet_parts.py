@@ -11,6 +11,7 @@ from facetlp.formats.table import Row, Table, keyword
 from facetlp.formats.wording import near_miss, not_linear, quoted
 
 _LABELS = ("maximize", "minimize", "objective", "lower", "upper", "constant", "values")
+_INTEGERS = not_linear("the sheet asks for integer or binary variables")
 _NO = ("", "0", "no", "n", "false", "-", "continuous", "real", "c")
 
 
@@ -25,6 +26,8 @@ def find_parts(table: Table, rows: list[Row], layout: SheetLayout) -> SheetParts
     for row in rows:
         if row is not layout.header and not relation_of(row.cell(layout.relation)):
             finder.take(row)
+        elif row is not layout.header and words.says_integer(row.cell(layout.rhs)):
+            raise table.error(_INTEGERS, row.line, layout.rhs)  # Solver shows `= integer`
     return finder.finish()
 
 
@@ -49,7 +52,7 @@ class _Finder:
             return
         elif not numbers and not looks_numeric(row.cell(layout.rhs)):
             self._take_words(row, kind)
-        elif kind is RowKind.OBJECTIVE:
+        elif kind is RowKind.OBJECTIVE and not self._is_misspelt_constraint(row):
             self._objectives.append(row)
         elif kind is RowKind.DECISIONS and not sign and not self._has_limit(row):
             self._rows.setdefault(kind, row)
@@ -134,6 +137,10 @@ class _Finder:
             and not (numbers and self._has_limit(row))
         )
 
+    def _is_misspelt_constraint(self, row: Row) -> bool:
+        sign = row.cell(self._layout.relation)
+        return bool(sign) and not senses_in(sign) and self._has_limit(row)
+
     def _has_limit(self, row: Row) -> bool:
         return looks_numeric(row.cell(self._layout.rhs))
 
@@ -149,8 +156,7 @@ class _Finder:
                 ]
             marked = chosen if any(cells) else marked
         if marked:
-            cause = not_linear("the sheet asks for integer or binary variables")
-            raise self._table.error(cause, row.line, marked[0])
+            raise self._table.error(_INTEGERS, row.line, marked[0])
 
     def _unknown(self, row: Row, label: str, sign: str) -> InputError:
         layout = self._layout
@@ -160,5 +166,5 @@ class _Finder:
         hint = near_miss(label, _LABELS) or (
             "; give it <=, >= or =, or label it max, min, lower, upper, constant or values"
         )
-        cause = f"the row {quoted(label)} has numbers but no relation{hint}"
+        cause = f"the row{f' {quoted(label)}' if label else ''} has numbers but no relation{hint}"
         return self._table.error(cause, row.line, layout.relation)

@@ -4,13 +4,15 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from facetlp.errors import InputError
+from facetlp.errors import InputError, LimitError
 from facetlp.formats.mapping import mapping_score
 from facetlp.formats.sheet_words import relation_of
 from facetlp.formats.sweep_header import long_score, wide_score
 from facetlp.formats.table import Table, keyword
 from facetlp.formats.wording import quoted
 from facetlp.formats.workbook import Workbook
+
+_MOST_HEAD_CELLS = 3_000_000  # held at once, to tell what each sheet is
 
 
 class Role(NamedTuple):
@@ -55,7 +57,15 @@ MAPPING = Role("mapping", r"mappings?\b.*", _has_links)
 
 
 def filled_sheets(book: Workbook) -> list[Table]:
-    sheets: list[Table] = [sheet for sheet in book.sheets if sheet.head]
+    sheets: list[Table] = []
+    size = 0
+    for sheet in book.sheets:
+        if sheet.head:
+            sheets.append(sheet)
+        size += sum(len(row.cells) + sum(map(len, row.cells)) // 8 for row in sheet.head)
+        if size > _MOST_HEAD_CELLS:
+            cause = "the workbook has too many wide sheets; send only those that are needed"
+            raise LimitError(cause, file=book.upload.name)
     if not sheets:
         raise InputError("the workbook is empty", file=book.upload.name)
     return sheets

@@ -20,6 +20,7 @@ from facetlp.solver.problem import Problem
 
 MOST_SCENARIOS = 5000
 MOST_CHARACTERS = 2**22
+_MOST_CELLS = 2**20
 _CHUNK_MICROSECONDS = 250_000
 _FIRST_SHARE = 32
 _MEMORY_BEFORE_DISK = 2**25
@@ -112,9 +113,10 @@ def chunk_sizes(base: Problem) -> Iterator[int]:
         count = min(full, 2 * count)
 
 
-def cut_rows(blocks: Iterable[Block], base: Problem) -> Iterator[Block]:
+def cut_rows(blocks: Iterable[Block], base: Problem, width: int) -> Iterator[Block]:
     """One block a chunk, for tables with a row a scenario."""
-    sizes = chunk_sizes(base)
+    # Short rows are padded to the header's width when they are read.
+    sizes = (min(size, max(1, _MOST_CELLS // width)) for size in chunk_sizes(base))
     room = next(sizes)
     lines: list[int] = []
     records: list[str] = []
@@ -132,6 +134,14 @@ def cut_rows(blocks: Iterable[Block], base: Problem) -> Iterator[Block]:
                 lines, records, characters, room = [], [], 0, next(sizes)
     if records:
         yield Block(lines, records)
+
+
+def narrowed(blocks: Iterable[Block], width: int) -> Iterator[Block]:
+    """The same rows, in blocks that are small enough to split into cells."""
+    step = max(1, _MOST_CELLS // 4 // width)
+    for lines, records in blocks:
+        for start in range(0, len(records), step):
+            yield Block(lines[start : start + step], records[start : start + step])
 
 
 def records_of(block: Block) -> Records:

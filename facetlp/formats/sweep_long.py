@@ -52,7 +52,10 @@ class LongCutter:
         targets = self._targets_of(list(changes), block)
         if len(self._jobs) > len(self._characters):
             self._characters = np.pad(self._characters, (0, len(self._jobs)))
-        np.add.at(self._characters, jobs, list(map(len, block.records)))
+        lengths = np.fromiter(map(len, block.records), np.int64, len(jobs))
+        np.add.at(self._characters, jobs, lengths + len(cells))
+        if self._characters[jobs].max() > self._limits.max_problem_bytes:
+            raise over_limit(self._limits, "max_problem_bytes", self._table.file)
         records = Records(
             "\n".join(block.records), packed(list(block.lines)), packed(jobs), packed(targets)
         )

@@ -1,9 +1,11 @@
 """From a model and a scenario table to a sweep and its chunks. This runs in the web process."""
 
+import dataclasses
 from collections.abc import Iterator
 
+from facetlp.formats.delimited import split_record
 from facetlp.formats.sweep import Columns, Sweep, Targets
-from facetlp.formats.sweep_cutting import Spool, StyleSurvey, cut_rows, records_of
+from facetlp.formats.sweep_cutting import Spool, StyleSurvey, cut_rows, narrowed, records_of
 from facetlp.formats.sweep_header import (
     Understood,
     long_score,
@@ -14,7 +16,7 @@ from facetlp.formats.sweep_header import (
 from facetlp.formats.sweep_long import LongCutter
 from facetlp.formats.sweep_preview import Preview, describe_sweep
 from facetlp.formats.sweep_sources import find_sources, is_whole_sweep
-from facetlp.formats.table import Row, Table
+from facetlp.formats.table import Row, Table, keyword
 from facetlp.formats.targets import Resolver, bind
 from facetlp.formats.upload import Upload
 from facetlp.formats.wording import over_limit
@@ -23,6 +25,8 @@ from facetlp.settings import Limits
 from facetlp.solver.problem import Problem
 
 __all__ = ["Preview", "holds_scenarios", "plan_sweep", "preview_sweep"]
+
+_TOTALS = "The last row of {} looks like a row of totals, and was run as a scenario."
 
 
 def plan_sweep(
@@ -60,7 +64,7 @@ def _plan_rows(
     columns = understood.columns
     base, targets = bind(base, understood.targets, understood.source, understood.factor)
     survey, spool, counts, total = StyleSurvey(table, columns), Spool(), [], 0
-    for block in cut_rows(table.blocks(header, columns.numbers, None), base):
+    for block in cut_rows(table.blocks(header, columns.numbers, None), base, len(columns.headers)):
         total += len(block.records)
         if total > limits.max_jobs:
             raise over_limit(limits, "max_jobs", table.file)
@@ -68,6 +72,9 @@ def _plan_rows(
         survey.see(block.records, records.text)
         spool.add(len(spool), records)
         counts.append(len(block.records))
+        last = block.records[-1]
+    if counts and _is_totals_row(last, table.delimiter):
+        base = dataclasses.replace(base, warnings=(*base.warnings, _TOTALS.format(table.file)))
     sweep = _sweep(table, header, base, columns, targets, survey, total, limits)
     return sweep, spool.chunks(counts, table.file)
 
@@ -80,13 +87,20 @@ def _plan_long(
         StyleSurvey(table, columns),
         LongCutter(table, columns, where, resolver, limits),
     )
-    for block in table.blocks(header, columns.numbers, columns.name):
+    for block in narrowed(
+        table.blocks(header, columns.numbers, columns.name), len(columns.headers)
+    ):
         survey.see(block.records, cutter.add(block).text)
     count = len(cutter.targets)
     base, targets = bind(resolver.base, cutter.targets, [0] * count, [1.0] * count)
     spool, counts = cutter.finish(base)
     sweep = _sweep(table, header, base, columns, targets, survey, sum(counts), limits)
     return sweep, spool.chunks(counts, table.file)
+
+
+def _is_totals_row(record: str, delimiter: str) -> bool:
+    first = next(filter(None, map(keyword, split_record(record, delimiter))), "")
+    return first.rstrip(":") in ("total", "totals", "grand total", "sum")
 
 
 def _sweep(

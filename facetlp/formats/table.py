@@ -4,10 +4,9 @@ import functools
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
 from typing import NamedTuple, TypeAlias
 
-from facetlp.errors import InputError
+from facetlp.errors import InputError, LimitError
 
 # A header is looked for in this many filled rows, or cells.
 _HEAD_ROWS = 60
@@ -29,6 +28,10 @@ class Block(NamedTuple):
     records: list[str]
 
 
+# Rows are held whole, and a wider table is better written in the long layout.
+MOST_ROW_CHARACTERS = 2**24
+MOST_ROW_CELLS = 2**20
+
 # How many of a row's cells are what the wanted header would hold.
 Score: TypeAlias = Callable[[list[str]], int]
 
@@ -40,7 +43,7 @@ class Table(ABC):
     warnings: tuple[str, ...]
 
     @abstractmethod
-    def rows(self) -> "Iterator[Row]":
+    def rows(self) -> Iterator[Row]:
         """The rows that hold anything, read afresh."""
 
     @abstractmethod
@@ -50,12 +53,11 @@ class Table(ABC):
     @functools.cached_property
     def head(self) -> list[Row]:
         head, cells = [], 0
-        with closing(self.rows()) as rows:  # type: ignore[type-var]
-            for row in rows:
-                head.append(row)
-                cells += len(row.cells)
-                if len(head) == _HEAD_ROWS or (cells > _HEAD_CELLS and len(head) > 4):
-                    break
+        for row in self.rows():
+            head.append(row)
+            cells += len(row.cells)
+            if len(head) == _HEAD_ROWS or (cells > _HEAD_CELLS and len(head) > 4):
+                break
         return head
 
     def header(self, score: Score) -> tuple[int, Row]:
@@ -67,7 +69,17 @@ class Table(ABC):
         if points == 0:
             widest = max(sum(map(bool, row.cells)) for row in self.head)
             row = next(row for row in self.head if 2 * sum(map(bool, row.cells)) > widest)
+        elif points > 1:
+            # Were a second, wider table's header taken, the first table would pass for a title.
+            row = next(row for row in self.head if score(row.cells) > 1)
         return points, row
+
+    def too_wide(self, line: int | None = None) -> LimitError:
+        cause = (
+            f"a row has over {MOST_ROW_CELLS:,} cells or {MOST_ROW_CHARACTERS:,} characters; "
+            "use the long layout for scenarios, or MPS for a model"
+        )
+        return LimitError(cause, file=self.file, sheet=self.sheet, line=line)
 
     def error(self, cause: str, line: int | None = None, column: int | None = None) -> InputError:
         return placed(cause, self.file, self.sheet, line, column)
@@ -103,7 +115,7 @@ def column_letters(column: int) -> str:
 
 def keyword(cell: str) -> str:
     """A cell as keywords are compared: in any case, width and spacing."""
-    return " ".join(unicodedata.normalize("NFKC", cell).casefold().split())
+    return cell and " ".join(unicodedata.normalize("NFKC", cell).casefold().split())
 
 
 def same_spelling(name: str) -> str:

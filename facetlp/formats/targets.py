@@ -94,6 +94,8 @@ class Resolver:
     def target(self, kind: str, name: str, variable: str = "") -> Target:
         """`name` is a variable or a row. `coef` takes a `variable` too, or `ROW | VARIABLE`."""
         match = _KIND.fullmatch(keyword(kind))
+        if not kind:
+            raise InputError(f"the row has no kind; the kinds are {', '.join(KINDS)}")
         if match is None:
             hint = near_miss(kind, [*KINDS, "note"]) or f"; the kinds are {', '.join(KINDS)}"
             raise InputError(f"{quoted(kind)} is not a kind of change{hint}")

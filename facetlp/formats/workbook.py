@@ -16,7 +16,7 @@ from facetlp.formats.delimited import join_record
 from facetlp.formats.numbers import Exact
 from facetlp.formats.sheet_xml import CellContext, Faulty, parse_xml, shared_strings, sheet_rows
 from facetlp.formats.sweep import TEXT_MARK
-from facetlp.formats.table import Block, Row, Table
+from facetlp.formats.table import MOST_ROW_CHARACTERS, Block, Row, Table
 from facetlp.formats.upload import Upload
 from facetlp.formats.wording import over_limit, quoted
 from facetlp.settings import Limits
@@ -54,7 +54,8 @@ class Workbook:
             main = self._relations("").get("officeDocument", {})
             self._main = next(iter(main.values()), "")
             if not self._main.endswith(".xml"):
-                raise InputError("this is not an XLSX workbook; save it as .xlsx", file=upload.name)
+                cause = "this is not an XLSX workbook; send the table as .xlsx, .csv or .csv.gz"
+                raise InputError(cause, file=upload.name)
             self._parts = self._relations(self._main)
             self._index = self._elements(self._main)
             self.sheets = self._sheets()
@@ -96,7 +97,9 @@ class Workbook:
         with self.upload.open() as stream, zipfile.ZipFile(stream) as archive:
             members = archive.infolist()
         self._members = {member.filename.casefold(): member for member in members}
-        size = sum(member.file_size for member in members)
+        self.check_unpacked(sum(member.file_size for member in members))
+
+    def check_unpacked(self, size: int) -> None:
         if size > self.limits.max_unpacked_bytes:
             raise over_limit(self.limits, "max_unpacked_bytes", self.upload.name)
         if size > _MOST_INDEX_BYTES + _MOST_SHRINKAGE * self.upload.size:
@@ -174,7 +177,15 @@ class Sheet(Table):
 
     def rows(self) -> Iterator[Row]:
         with self.book.reading(self.sheet):
-            yield from sheet_rows(self.book.pieces(self.part), self.book.context)
+            # One long text may be shown in any number of cells, and a far cell pads its row.
+            size = 0
+            for row in sheet_rows(self.book.pieces(self.part), self.book.context):
+                characters = sum(map(len, row.cells))
+                if characters > MOST_ROW_CHARACTERS:
+                    raise self.too_wide(row.line)
+                size += characters + len(row.cells)
+                self.book.check_unpacked(size)
+                yield row
 
     def blocks(self, header: Row, numbers: Sequence[int], key: int | None) -> Iterator[Block]:
         lines, records, size, total = [], [], 0, 0
@@ -187,9 +198,8 @@ class Sheet(Table):
             records.append(self._record(row.cells, len(header.cells), numbers))
             size += len(records[-1])
             if size > _BLOCK_CHARACTERS:
-                # One long text may be shown in any number of cells.
-                if (total := total + size) > self.book.limits.max_unpacked_bytes:
-                    raise over_limit(self.book.limits, "max_unpacked_bytes", self.file)
+                total += size
+                self.book.check_unpacked(total)
                 yield Block(lines, records)
                 lines, records, size = [], [], 0
         if lines:
