@@ -1,0 +1,69 @@
+"""A batch's page, and what can be done from it."""
+
+from flask import flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from facetlp.web import actions, intake, params
+from facetlp.web.downloads import download
+from facetlp.web.jobtable import JobTable
+from facetlp.web.lookup import find_batch
+from facetlp.web.pages.blueprint import blueprint
+from facetlp.web.pages.links import page_of, read_query
+from facetlp.web.params import Download, JobFilter, Submission
+
+_JOBS_A_PAGE = 50
+_NAME_IN_A_COOKIE = 80
+
+
+@blueprint.get("/batches/<id>")
+def batch(id: str) -> ResponseReturnValue:
+    stored = find_batch(id)
+    if stored.lone:
+        return redirect(page_of(id, lone=True))
+    wanted = read_query(JobFilter, limit=str(_JOBS_A_PAGE))
+    table = JobTable(stored)
+    rows, matching = table.page(wanted)
+    return render_template(
+        "batch.html",
+        batch=stored.batch,
+        wanted=wanted,
+        rows=rows,
+        matching=matching,
+        causes=sorted(table.causes.items(), key=lambda item: -item[1].count),
+    )
+
+
+@blueprint.get("/batches/<id>/progress")
+def batch_progress(id: str) -> ResponseReturnValue:
+    """The part of the page that changes every second. It reads one row, whatever the size."""
+    return render_template("batch_progress.html", batch=find_batch(id).batch)
+
+
+@blueprint.get("/batches/<id>/results")
+def batch_results(id: str) -> ResponseReturnValue:
+    """As the API's route, but a refusal is a page."""
+    return download(find_batch(id).batch, read_query(Download))
+
+
+@blueprint.post("/batches/<id>/cancel")
+def cancel_batch(id: str) -> ResponseReturnValue:
+    stored = find_batch(id)
+    actions.cancel_batch(stored)
+    return redirect(page_of(id, stored.lone), 303)
+
+
+@blueprint.post("/batches/<id>/rerun")
+def rerun_batch(id: str) -> ResponseReturnValue:
+    stored = find_batch(id)
+    order = intake.order_for(params.parse(Submission, intake.options_of(stored.batch)), stored.lone)
+    return redirect(page_of(intake.submit_again(stored, order), stored.lone), 303)
+
+
+@blueprint.route("/batches/<id>/delete", methods=["GET", "POST"])
+def delete_batch(id: str) -> ResponseReturnValue:
+    stored = find_batch(id)
+    if request.method != "POST":
+        return render_template("batch_delete.html", batch=stored.batch, lone=stored.lone)
+    actions.delete_batch(stored)
+    flash(f"Deleted “{stored.batch.name[:_NAME_IN_A_COOKIE]}”.")
+    return redirect(url_for("pages.overview"), 303)

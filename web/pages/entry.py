@@ -1,0 +1,127 @@
+"""What was entered in the submit form, and where in it an error lies."""
+
+from dataclasses import dataclass, field
+
+from facetlp.errors import InputError
+from facetlp.formats.archives import is_packed
+from facetlp.formats.sniffing import HEAD, sniff
+from facetlp.formats.text import decode
+from facetlp.formats.upload import Upload
+from facetlp.web import params
+from facetlp.web.forms import Form
+from facetlp.web.params import Submission
+
+TYPED = "Typed model"
+
+_FILE_FIELDS = ("files", "folder", "scenarios", "mapping")
+_OPTIONS = ("method", "hyperplanes", "time_limit", "priority", "name")
+_QUOTED_BYTES = 16 * 2**20  # a larger file is not read again to show one of its lines
+_QUOTED_WIDTH = 400
+_LINES_AROUND = 2
+
+
+@dataclass
+class Entry:
+    form: Form = field(default_factory=Form)
+
+    @property
+    def text(self) -> str:
+        return self.form.fields.get("text", "")
+
+    @property
+    def uploads(self) -> list[Upload]:
+        return [*self.form.files.get("files", []), *self.form.files.get("folder", [])]
+
+    @property
+    def typed(self) -> bool:
+        """The form holds both files and text, and `source` says which of them was in view."""
+        if source := self.form.fields.get("source"):
+            return source == "text"
+        return bool(self.text.strip()) and not self.uploads
+
+    def models(self) -> list[Upload]:
+        for name in self.form.files.keys() - set(_FILE_FIELDS):
+            hint = params.suggestion(name, _FILE_FIELDS)
+            raise InputError(f"there is no file field {name!r} here. {hint}")
+        if self.typed and self.text.strip():
+            return [_typed_upload(self.text.encode())]
+        if self.typed or not self.uploads:
+            raise InputError("Type a model first" if self.typed else "Choose a model's file first")
+        return self.uploads
+
+    def one_model(self) -> Upload:
+        models = self.models()
+        if len(models) > 1:
+            raise InputError(f"Scenarios go with one model, but {len(models):,} files were chosen")
+        return models[0]
+
+    def tables(self) -> tuple[Upload | None, Upload | None]:
+        return self.form.one("scenarios"), self.form.one("mapping")
+
+    def options(self) -> Submission:
+        given = self.form.fields
+        return params.parse(Submission, {name: given[name] for name in _OPTIONS if name in given})
+
+
+@dataclass(frozen=True)
+class Spot:
+    """Where an InputError points: the form's field, and the numbered lines around the fault."""
+
+    field: str | None
+    place: str
+    line: int | None
+    lines: list[tuple[int, str]]
+
+
+def spot_of(error: InputError, entry: Entry) -> Spot:
+    name, upload = _holder(error.file, entry)
+    place = error.place
+    if name == "text":
+        place = place.removeprefix(upload.name if upload else "").removeprefix(", ")
+        place = place[:1].upper() + place[1:]
+    line = None if error.sheet else error.line or _row_of(error.cell)
+    return Spot(name, place, line, _lines_around(upload, line) if upload and line else [])
+
+
+def _typed_upload(data: bytes) -> Upload:
+    """Text in no known format is most likely LP with a typo, which that reader can point at."""
+    try:
+        sniff(data[:HEAD], TYPED)
+    except InputError:
+        return Upload.of_bytes(f"{TYPED}.lp", data)
+    return Upload.of_bytes(TYPED, data)
+
+
+def _holder(file: str | None, entry: Entry) -> tuple[str | None, Upload | None]:
+    if entry.typed and file and file.removesuffix(".lp") == TYPED:
+        return "text", Upload.of_bytes(file, entry.text.encode())
+    named = [
+        ("files" if name == "folder" else name, upload)
+        for name, uploads in entry.form.files.items()
+        for upload in uploads
+        if upload.name == file
+    ]
+    return named[0] if len(named) == 1 else (None, None)
+
+
+def _row_of(cell: str | None) -> int | None:
+    digits = "".join(filter(str.isdigit, cell or ""))
+    return int(digits) if digits else None
+
+
+def _lines_around(upload: Upload, line: int) -> list[tuple[int, str]]:
+    if upload.size > _QUOTED_BYTES:
+        return []
+    data = upload.read()
+    if data.startswith(b"PK") or is_packed(data[:HEAD]):
+        return []
+    try:
+        lines = decode(data, upload.name).text.removesuffix("\n").split("\n", line + _LINES_AROUND)
+    except InputError:
+        return []
+    shown = range(max(line - _LINES_AROUND, 1), min(line + _LINES_AROUND, len(lines)) + 1)
+    return [(number, _shortened(lines[number - 1])) for number in shown]
+
+
+def _shortened(line: str) -> str:
+    return line if len(line) <= _QUOTED_WIDTH else f"{line[:_QUOTED_WIDTH]}…"

@@ -1,0 +1,124 @@
+"""The home page: the form that takes work in, and the examples."""
+
+from dataclasses import replace
+from pathlib import PurePath
+
+from flask import Response, redirect, render_template, send_file
+from flask.typing import ResponseReturnValue
+from werkzeug.exceptions import NotFound
+
+from facetlp.errors import InputError
+from facetlp.examples.catalog import EXAMPLES, Example
+from facetlp.formats.sweep_plan import preview_sweep
+from facetlp.formats.template import scenario_template
+from facetlp.formats.upload import Upload
+from facetlp.web import intake
+from facetlp.web.context import service
+from facetlp.web.downloads import as_attachment
+from facetlp.web.errors import explain, headers_for
+from facetlp.web.forms import read_form
+from facetlp.web.pages.blueprint import blueprint
+from facetlp.web.pages.entry import TYPED, Entry, spot_of
+from facetlp.web.pages.links import from_script, page_of
+from facetlp.web.params import Submission
+
+
+@blueprint.get("/")
+def home() -> ResponseReturnValue:
+    return _page(Entry())
+
+
+@blueprint.post("/")
+def submit() -> ResponseReturnValue:
+    try:
+        with read_form() as form:
+            entry = Entry(form)
+            try:
+                return _act(entry)
+            except Exception as error:  # whatever went wrong, what was entered must not be lost
+                return _refusal(error, entry)
+    except InputError as error:
+        return _refusal(error, Entry())
+
+
+@blueprint.post("/examples/<key>")
+def run_example(key: str) -> ResponseReturnValue:
+    example = _example(key)
+    model = Upload.of_path(example.model)
+    asked = Submission(method=example.method, name=example.title)
+    if example.scenarios is None:
+        asked.hyperplanes = "all"  # a lone example is there to show the method at work
+        return _accepted(intake.submit_job(model, intake.order_for(asked, lone=True)), lone=True)
+    scenarios = Upload.of_path(example.scenarios)
+    mapping = Upload.of_path(example.mapping) if example.mapping else None
+    order = intake.order_for(asked, lone=False)
+    return _accepted(intake.submit_files([model], scenarios, mapping, order), lone=False)
+
+
+@blueprint.get("/examples/<key>/<any(model, scenarios, mapping):part>")
+def example_file(key: str, part: str) -> ResponseReturnValue:
+    if (path := getattr(_example(key), part)) is None:
+        raise NotFound(f"This example has no {part}.")
+    return send_file(path, as_attachment=True, download_name=f"{path.parent.name}-{path.name}")
+
+
+def _act(entry: Entry) -> ResponseReturnValue:
+    """`do` comes from the button that was pressed."""
+    match entry.form.fields.get("do"):
+        case "preview":
+            return _preview(entry)
+        case "csv" | "xlsx" as format:
+            model = entry.one_model()
+            table = scenario_template(intake.read_problem(model), format)
+            return as_attachment(Response(table), f"{PurePath(model.name).stem}-scenarios", format)
+        case _:
+            return _solve(entry)
+
+
+def _solve(entry: Entry) -> ResponseReturnValue:
+    tables = entry.tables()
+    models = [entry.one_model()] if any(tables) else entry.models()
+    order = intake.order_for(entry.options(), lone=entry.typed and not any(tables))
+    if order.options.lone:
+        return _accepted(intake.submit_job(models[0], order, TYPED), lone=True)
+    if not order.name and len(models) > 1:
+        order = replace(order, name=_common_folder(models))
+    return _accepted(intake.submit_files(models, *tables, order), lone=False)
+
+
+def _preview(entry: Entry) -> ResponseReturnValue:
+    model, tables = entry.one_model(), entry.tables()
+    if not intake.is_sweep([model], *tables):
+        raise InputError("Choose a scenario table to preview")
+    return _page(entry, preview=preview_sweep(model, *tables, service().settings.limits))
+
+
+def _accepted(batch_id: str, lone: bool) -> ResponseReturnValue:
+    # A script would follow a redirect itself, and then load the page a second time to show it.
+    return redirect(page_of(batch_id, lone), 201 if from_script() else 303)
+
+
+def _refusal(error: Exception, entry: Entry) -> ResponseReturnValue:
+    problem = explain(error)
+    if isinstance(error, InputError):
+        page = _page(entry, cause=error.cause, spot=spot_of(error, entry))
+    else:
+        page = _page(entry, cause=problem.detail)
+    return page, problem.status, headers_for(error, problem)
+
+
+def _page(entry: Entry, **outcome: object) -> str:
+    if from_script():
+        return render_template("submit_outcome.html", **outcome)
+    return render_template("submit.html", entry=entry, examples=EXAMPLES.values(), **outcome)
+
+
+def _common_folder(uploads: list[Upload]) -> str:
+    folders = {upload.name.partition("/")[0] if "/" in upload.name else "" for upload in uploads}
+    return folders.pop() if len(folders) == 1 else ""
+
+
+def _example(key: str) -> Example:
+    if key not in EXAMPLES:
+        raise NotFound(f"There is no example {key[:40]!r}.")
+    return EXAMPLES[key]
