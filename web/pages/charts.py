@@ -1,0 +1,84 @@
+"""What charts.js is given to draw. Every number that people read is put into words here."""
+
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+from facetlp.schema.wire import Result, Search, Searches
+from facetlp.web.pages.filters import number, plural
+from facetlp.web.pages.findings_objective import Distribution, Relation
+
+Chart: TypeAlias = dict[str, Any]
+
+_MOST_HYPERPLANES = 24
+
+
+def histogram(spread: Distribution, noun: str) -> Chart:
+    bars = zip(pairwise(spread.edges), spread.bars, strict=True)
+    return {
+        "kind": "histogram",
+        "x": "Objective",
+        "y": f"{noun.capitalize()}s",
+        "range": [spread.edges[0], spread.edges[-1]],
+        "points": [
+            {
+                "x": (start + end) / 2,
+                "y": count,
+                "text": f"{number(start, 12)} to {number(end, 12)}: {plural(count, noun)}",
+            }
+            for (start, end), count in bars
+        ],
+    }
+
+
+def scatter(relation: Relation, label: str, job_address: str) -> Chart:
+    """A point's job is at `job_address` with its index added."""
+    return {
+        "kind": "scatter",
+        "x": label,
+        "y": "Objective",
+        "address": job_address,
+        "points": [
+            {"x": x, "y": y, "job": job, "text": f"{number(x)} gives {number(y)}"}
+            for x, y, job in relation.points
+        ],
+    }
+
+
+def hyperplanes(log: Searches, result: Result, maximize: bool) -> Chart | None:
+    """Each searched hyperplane's best value, under that of M*. Of many, it shows the best."""
+    sign = -1 if maximize else 1
+    valued = [s for s in log.searches if s.objective is not None or s.trace]
+    valued.sort(
+        key=lambda s: (s.k != result.hyperplane, s.objective is None, sign * (s.objective or 0))
+    )
+    shown = sorted(valued[:_MOST_HYPERPLANES], key=lambda search: search.k)
+    if not shown:
+        return None
+    labels, points = [], []
+    if log.corner and log.corner.objective is not None:
+        labels.append("The corner M*")
+        points.append(_dot(0, log.corner.objective, "corner", "M*"))
+    for search in shown:
+        won = search.k == result.hyperplane
+        points += _dots_of(search, len(labels), won)
+        labels.append(f"{'★ ' * won}k = {search.k}: {search.constraint}")
+    return {
+        "kind": "dots",
+        "x": "Objective",
+        "labels": labels,
+        "points": points,
+        "omitted": len(valued) - len(shown),
+    }
+
+
+def _dots_of(search: Search, line: int, won: bool) -> list[Chart]:
+    dots = []
+    if search.objective is not None:
+        dots.append(_dot(line, search.objective, "winner" if won else "face", search.constraint))
+    if search.trace and search.trace[-1].objective != search.objective:
+        dots.append(_dot(line, search.trace[-1].objective, "claim", "The paper's value"))
+    return dots
+
+
+def _dot(line: int, value: float, role: str, name: str) -> Chart:
+    return {"x": value, "y": line, "role": role, "text": f"{name}: {number(value, 7)}"}

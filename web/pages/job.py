@@ -1,0 +1,141 @@
+"""The page of one job, and what can be done from it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import msgspec
+from flask import Response, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from facetlp.errors import InputError
+from facetlp.formats.json_writer import write_json
+from facetlp.formats.upload import Upload
+from facetlp.schema.stored import job_id
+from facetlp.schema.wire import Result
+from facetlp.solver import tolerances
+from facetlp.solver.reports import Conflict, Sensitivity
+from facetlp.store import analyses
+from facetlp.store.messages import AnalysisKind
+from facetlp.web import actions, intake, params
+from facetlp.web.context import service
+from facetlp.web.lookup import FoundJob, find_job
+from facetlp.web.pages.blueprint import blueprint
+from facetlp.web.pages.job_answer import Answer
+from facetlp.web.pages.job_listing import listing, matching
+from facetlp.web.pages.method import workings
+
+# A report on more variables and rows than this takes a worker a while, so it waits to be asked for.
+AUTOMATIC_SIZE = 1_000
+
+_GLANCE = 0.7  # seconds for which a page is held back, so that quick work needs no second load
+_WATCH = {"queued": 2.0, "running": 20.0}  # nothing wakes a request when a queued job starts
+_REPORT_TYPES: dict[AnalysisKind, type] = {
+    "sensitivity": Sensitivity,
+    "conflict": Conflict,
+    "optimum": Result,
+}
+
+
+@dataclass(frozen=True)
+class Report:
+    """A worker's report on the job, or why there is none yet."""
+
+    kind: AnalysisKind
+    asked: bool
+    error: str | None = None
+    content: Any = None
+
+    @property
+    def awaited(self) -> bool:
+        return self.asked and self.error is None and self.content is None
+
+
+@blueprint.get("/jobs/<id>")
+def job(id: str) -> str:
+    found = find_job(id, _GLANCE)
+    result = found.job.result
+    return render_template(
+        "job.html",
+        job=found.job,
+        batch=found.stored.batch,
+        result=result,
+        tolerances=tolerances,
+        **(_details(found, result) if result else {}),
+    )
+
+
+@blueprint.get("/jobs/<id>/news")
+def job_news(id: str) -> Response:
+    """A long poll: 200 once the job has left this `state`, or else has its report; 204 if not."""
+    state = request.args.get("state", "")
+    found = find_job(id, _WATCH.get(state, 0.0))
+    if found.job.state != state:
+        return Response()
+    kind = _report_kind(found)
+    is_ready = kind is not None and actions.analyse(found, kind, _WATCH["running"]).ready
+    return Response(status=200 if is_ready else 204)
+
+
+@blueprint.post("/jobs/<id>/cancel")
+def cancel_job(id: str) -> ResponseReturnValue:
+    actions.cancel_job(find_job(id))
+    return redirect(url_for("pages.job", id=id), 303)
+
+
+@blueprint.post("/jobs/<id>/rerun")
+def rerun_job(id: str) -> ResponseReturnValue:
+    """This one job again, on its own, with the options that the form changes."""
+    found = find_job(id)
+    options = {**intake.options_of(found.stored.batch), **request.form.to_dict()}
+    order = intake.order_for(params.parse(params.Submission, options), lone=True)
+    if found.stored.lone:
+        batch_id = intake.submit_again(found.stored, order)
+    else:
+        upload = Upload.of_bytes("model.json", write_json(found.problem()))
+        batch_id = intake.submit_job(upload, replace(order, name=found.job.name))
+    anchor = "method" if "hyperplanes" in request.form else None
+    return redirect(url_for("pages.job", id=job_id(batch_id, 0), _anchor=anchor), 303)
+
+
+def _details(found: FoundJob, result: Result) -> dict[str, Any]:
+    if result.status in ("invalid", "cancelled"):
+        return {"fault": found.run.labels.errors.get(found.position)}
+    try:
+        problem = found.problem()
+    except InputError as error:  # it failed before it was read, or the limits have been lowered
+        return {"unreadable": str(error)}
+    answer, report = Answer(problem, result), _report(found, sum(problem.shape))
+    details = {
+        "answer": answer,
+        "report": report,
+        "variables": listing("variables", matching(answer.variable_names)),
+        "rows": listing("rows", matching(answer.row_names)),
+        "method": workings(problem, result, found.searches()),
+    }
+    if report and isinstance(report.content, Conflict):
+        details["members"] = listing("members", report.content.members)
+    if result.status == "unbounded":
+        details["growth"] = listing("growth", answer.growth, 20)
+    return details
+
+
+def _report_kind(found: FoundJob) -> AnalysisKind | None:
+    """Each ending has at most one report."""
+    kinds: dict[str, AnalysisKind] = {
+        "optimal": "sensitivity",
+        "infeasible": "conflict",
+        "feasible": "optimum",
+        "no_point_found": "optimum",
+    }
+    return kinds.get(found.job.result.status) if found.job.result else None
+
+
+def _report(found: FoundJob, size: int) -> Report | None:
+    if (kind := _report_kind(found)) is None:
+        return None
+    is_wanted = size <= AUTOMATIC_SIZE or "report" in request.args
+    if not is_wanted and not analyses.find(service().database, found.pack, found.position, kind):
+        return Report(kind, asked=False)
+    analysis = actions.analyse(found, kind, _GLANCE)
+    content = analysis.report and msgspec.json.decode(analysis.report, type=_REPORT_TYPES[kind])
+    return Report(kind, True, analysis.error, content)

@@ -1,0 +1,144 @@
+"""A job's answer set against its model, line by line, for the page to put into words."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from facetlp.schema.wire import Result
+from facetlp.solver.arrays import Floats, Indices
+from facetlp.solver.problem import Problem
+from facetlp.solver.reports import Member
+from facetlp.solver.tolerances import CANCELLATION
+from facetlp.web.pages.findings_tally import without_noise
+
+Relation: TypeAlias = Literal["≥", "≤", "="]
+
+_MOST_TERMS = 12
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    value: float | None
+    cost: float
+    lower: float
+    upper: float
+    reduced_cost: float | None
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    activity: float | None
+    lower: float
+    upper: float
+    slack: float | None
+    shadow_price: float | None
+
+
+@dataclass(frozen=True)
+class Demand:
+    """A member of a conflict, written out: the terms' sum stands in this relation to its value."""
+
+    terms: list[tuple[float, str]]
+    more_terms: int
+    relation: Relation
+
+
+class Answer:
+    def __init__(self, problem: Problem, result: Result) -> None:
+        self.problem, self.result = problem, result
+        self.variable_names, self.row_names = problem.variables, problem.rows
+
+    def variable(self, at: int) -> Variable:
+        problem, reduced_costs = self.problem, self.result.reduced_costs
+        return Variable(
+            name=self.variable_names[at],
+            value=None if self._x is None else float(self._x[at]),
+            cost=float(problem.c[at]),
+            lower=float(problem.lower[at]),
+            upper=float(problem.upper[at]),
+            reduced_cost=reduced_costs[at] if reduced_costs else None,
+        )
+
+    def row(self, at: int) -> Row:
+        slacks, duals = self.result.slacks, self.result.duals
+        return Row(
+            name=self.row_names[at],
+            activity=None if self._x is None else self._activity(at, self._x),
+            lower=float(self.problem.row_lower[at]),
+            upper=float(self.problem.row_upper[at]),
+            slack=slacks[at] if slacks else None,
+            shadow_price=duals[at] if duals else None,
+        )
+
+    @cached_property
+    def used(self) -> list[int]:
+        """The variables that are not zero, in order."""
+        return [] if self._x is None else np.flatnonzero(self._x).tolist()
+
+    @property
+    def binding(self) -> int:
+        return (self.result.slacks or []).count(0.0)
+
+    @cached_property
+    def bottlenecks(self) -> list[int]:
+        """The rows that have a shadow price, the dearest first. Inequalities come before the rest.
+
+        An equality always binds, and mostly keeps the model's own books.
+        """
+        prices = abs(without_noise(np.array(self.result.duals or [])))
+        priced = np.flatnonzero(prices)
+        is_equality = self.problem.row_lower[priced] == self.problem.row_upper[priced]
+        return priced[np.lexsort((-prices[priced], is_equality))].tolist()
+
+    @cached_property
+    def growth(self) -> list[tuple[str, float]]:
+        """How each variable moves along an unbounded job's ray, the fastest first and by 1."""
+        ray = self._unit_ray()
+        moving = np.flatnonzero(ray)
+        order = moving[np.argsort(-abs(ray[moving]), kind="stable")]
+        return [(self.variable_names[at], float(ray[at])) for at in order.tolist()]
+
+    @property
+    def gain(self) -> float:
+        """The objective's change in one step of `growth`."""
+        return float(self.problem.c @ self._unit_ray())
+
+    def demand(self, member: Member) -> Demand:
+        relation: Relation = "≥" if member.side == "lower" else "≤"
+        if member.kind == "bound":
+            return Demand([(1.0, member.name)], 0, relation)
+        row = self._row_positions[member.name]
+        values, columns = self._entries(row)
+        filled = np.flatnonzero(values)
+        terms = [
+            (float(values[at]), self.variable_names[columns[at]]) for at in filled[:_MOST_TERMS]
+        ]
+        is_equality = self.problem.row_lower[row] == self.problem.row_upper[row]
+        return Demand(terms, len(filled) - len(terms), "=" if is_equality else relation)
+
+    @cached_property
+    def _row_positions(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self.row_names)}
+
+    @cached_property
+    def _x(self) -> Floats | None:
+        x = self.result.x
+        return None if x is None else np.array(x)
+
+    def _entries(self, row: int) -> tuple[Floats, Indices]:
+        span = slice(*self.problem.indptr[row : row + 2])
+        return self.problem.values[span], self.problem.indices[span]
+
+    def _activity(self, row: int, x: Floats) -> float:
+        values, columns = self._entries(row)
+        terms = values * x[columns]
+        total = float(terms.sum())
+        return total if abs(total) > CANCELLATION * abs(terms).sum() else 0.0
+
+    def _unit_ray(self) -> Floats:
+        ray = np.array(self.result.ray)
+        return without_noise(ray / abs(ray).max())

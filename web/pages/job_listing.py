@@ -1,0 +1,34 @@
+"""Which of a long list one page shows, since a model may have millions of variables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from flask import request
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Listing(Generic[_T]):
+    """`name` is the query parameter that holds the offset."""
+
+    name: str
+    shown: Sequence[_T]
+    offset: int
+    limit: int
+    total: int
+
+
+def listing(name: str, items: Sequence[_T], limit: int = 100) -> Listing[_T]:
+    """The part that the request asks for. An offset past the end gives the last page."""
+    offset = max(0, min(request.args.get(name, 0, int), len(items) - 1)) // limit * limit
+    return Listing(name, items[offset : offset + limit], offset, limit, len(items))
+
+
+def matching(names: Sequence[str]) -> Sequence[int]:
+    """The positions of the names that hold the text which the request searches for."""
+    wanted = request.args.get("q", "").strip().casefold()
+    if not wanted:
+        return range(len(names))
+    return [at for at, name in enumerate(names) if wanted in name.casefold()]

@@ -1,0 +1,44 @@
+"""The method at work on one job, as its page shows it."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from facetlp.schema.wire import Result, Search, Searches, TraceStep
+from facetlp.solver.drawing import drawing
+from facetlp.solver.problem import Problem
+from facetlp.web.pages import charts
+from facetlp.web.pages.job_listing import Listing, listing
+from facetlp.web.pages.method_figure import Figure
+
+_LINES = 50
+
+
+@dataclass(frozen=True)
+class Workings:
+    log: Searches
+    searched: int
+    winner: Search | None
+    workers: dict[str, int]  # how many searches each ran
+    searches: Listing[Search]
+    iterates: Listing[tuple[int, TraceStep]]  # each with its k
+    chart: charts.Chart | None
+    figure: Figure | None
+
+
+def workings(problem: Problem, result: Result, log: Searches) -> Workings | None:
+    """None if the job ended before the method had anything to show."""
+    if log.corner is None and not log.searches:
+        return None
+    searched = [search for search in log.searches if search.status != "skipped"]
+    iterates = [(search.k, step) for search in searched for step in search.trace or ()]
+    picture = drawing(problem, log.corner.x if log.corner else None, log.searches, result.x)
+    return Workings(
+        log=log,
+        searched=len(searched),
+        winner=next((search for search in searched if search.k == result.hyperplane), None),
+        workers=Counter(search.worker for search in searched if search.worker),
+        searches=listing("searches", log.searches, _LINES),
+        iterates=listing("iterates", iterates, _LINES),
+        chart=charts.hyperplanes(log, result, problem.maximize),
+        figure=picture and Figure(picture),
+    )
