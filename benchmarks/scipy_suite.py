@@ -61,7 +61,7 @@ class Tally:
             self.outcomes[outcome] += 1
             if outcome != "passed":
                 crash = getattr(report.longrepr, "reprcrash", None)
-                cause = " ".join(crash.message.split())[:200] if crash else ""
+                cause = " ".join(crash.message.split())[:200] if crash and self.calls else ""
                 self.causes.append(f"{outcome}: {report.nodeid.rpartition('::')[2]} {cause}")
 
 

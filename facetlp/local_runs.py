@@ -4,7 +4,6 @@ import functools
 import itertools
 import math
 import os
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -21,18 +20,16 @@ from facetlp.formats.stack_arrays import Stack
 from facetlp.formats.stacks import is_stack
 from facetlp.formats.sweep import Sweep
 from facetlp.formats.upload import Upload
-from facetlp.schema.records import names_of
+from facetlp.schema.records import labelled
 from facetlp.schema.stored import Chunk, Labels, Results
 from facetlp.settings import Limits, Settings
-from facetlp.solver.answers import Status
 from facetlp.solver.local import solve_pack
-from facetlp.solver.options import Hyperplanes, Method, Options, Stopped
+from facetlp.solver.options import Hyperplanes, Method, Options
 from facetlp.solver.pack import Pack, pack_problems
 from facetlp.solver.problem import Problem
 from facetlp.solver.progress import Start
-from facetlp.solver.published_messages import with_names
 from facetlp.solver.searchlog import SearchLog
-from facetlp.solver.steps import solved_start
+from facetlp.solver.warm_start import start_for
 
 # Packs this small keep memory flat and the progress bar moving.
 _PACK_JOBS = 2_000
@@ -88,7 +85,7 @@ def file_runs(
         model = files[0]
     table, links = (file_at(path) if path else None for path in (scenarios, mapping))
     sweep, chunks = plan_sweep(model, table, links, limits)
-    return _solved(_chunk_packs(chunks, sweep, limits), options, _start(sweep, options))
+    return _solved(_chunk_packs(chunks, sweep, limits), options, start_for(sweep.base, options))
 
 
 def _solved(
@@ -104,23 +101,7 @@ def _run(
     first: int, pack: Pack, labels: Labels, options: Options, start: Start | None = None
 ) -> tuple[Results, SearchLog]:
     answers, log = solve_pack(pack, options, start)
-    run = Results(first, labels, answers)
-    if options.method == "published":
-        for job, message in answers.messages.items():
-            answers.messages[job] = with_names(message, names_of(run, job)[0])
-    for job, (place, cause) in labels.errors.items():
-        answers.give_up(job, Status.INVALID, str(InputError(cause, file=place)))
-    return run, log
-
-
-def _start(sweep: Sweep, options: Options) -> Start | None:
-    if (options.method, options.hyperplanes) != ("exact", "needed"):
-        return None
-    deadline = time.monotonic() + (options.time_limit or math.inf)
-    try:
-        return solved_start(sweep.base, lambda: time.monotonic() > deadline)
-    except Stopped:
-        return None
+    return labelled(first, labels, answers), log
 
 
 def _model_packs(models: Model | Iterable[Model], limits: Limits) -> Iterator[_Loaded]:

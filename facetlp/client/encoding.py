@@ -34,10 +34,13 @@ def _encoded(value: Any) -> bytes:
         )
         return b"{%b}" % b",".join(members)
     try:
-        if type(value) is np.ndarray and value.dtype == np.dtype(np.float64):
-            text = orjson.dumps(np.ascontiguousarray(value), option=orjson.OPT_SERIALIZE_NUMPY)
+        if type(value) is np.ndarray and value.ndim and value.dtype.kind in "biuf":
+            # As a float32, a number would be spelt with too few digits to read back the same.
+            numbers = np.ascontiguousarray(
+                value, np.int64 if value.dtype.kind == "i" else np.float64
+            )
+            text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)
         else:
-            # By way of lists, a float32 is sent as the double that it equals.
             text = orjson.dumps(value, default=_plain)
         if b"null" not in text:
             return text
@@ -54,10 +57,9 @@ def _cells(matrix: Any) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist() if value.dtype != np.longdouble else value.astype(float).tolist()
     if hasattr(value, "__array__") or isinstance(value, range):
-        return np.asarray(value).tolist()
+        array = np.asanyarray(value)
+        return (array.astype(np.float64) if array.dtype.kind in "bf" else array).tolist()
     if isinstance(value, tuple):
         return list(value)
     if isinstance(value, Real | Decimal):

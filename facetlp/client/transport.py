@@ -198,6 +198,8 @@ class Transport:
 
 
 def _error_of(status: int, said: ErrorBody) -> ServiceError:
+    if status == 401:
+        return ServiceError(f"{said.detail} Set FACETLP_KEY, or give --key or Client(key=…).")
     if status not in (400, 413, 415, 422):
         return (NotFound if status == 404 else ServiceError)(said.detail)
     kind = RefusedSize if status == 413 else RefusedInput

@@ -70,6 +70,12 @@ def test_one_problem_in_every_form(solve, furniture):
     assert (result.variable_names, result.row_names) == (["chairs", "tables"], ["wood", "labour"])
 
 
+@pytest.mark.parametrize("wrap", [np.array, pd.DataFrame, sparse.csr_array])
+def test_a_matrix_of_truth_values_is_ones_and_zeros(solve, wrap):
+    covers = wrap(np.array([[True, False], [True, True]]))
+    assert solve({"c": [3, 1], "A": covers, "row_lower": [1, 2]}).x == pytest.approx([1, 1])
+
+
 @pytest.mark.parametrize("wrap", [np.array, list], ids=["array", "scalars"])
 def test_a_float32_keeps_its_value(solve, wrap):
     cost = np.array([0.1], np.float32)
