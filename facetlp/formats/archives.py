@@ -9,7 +9,6 @@ import gzip
 import io
 import lzma
 import re
-import shutil
 import struct
 import tarfile
 import tempfile
@@ -110,7 +109,7 @@ class Unpacker:
 
     def members(self, name: str, stream: IO[bytes], size: int) -> Iterator[Member | Unreadable]:
         """The file itself, or the files in it. `stream` must be seekable."""
-        return self._open(Member(name, name, b"", stream, size), "")
+        return self._open(Member(label(name), label(name), b"", stream, size), "")
 
     def spend(self, size: int, place: str) -> None:
         self.room -= size
@@ -204,7 +203,7 @@ class Unpacker:
             if info is None:
                 break
             archive.members.clear()  # type: ignore[attr-defined]  # or it grows with the archive
-            path = _label(info.name)
+            path = label(info.name)
             if info.isdir() or is_litter(path):
                 continue
             if info.isreg() and not info.issparse() and info.size >= 0:
@@ -290,7 +289,9 @@ def _seekable(member: Member) -> Iterator[Any]:
         yield member.stream
         return
     with tempfile.SpooledTemporaryFile(IN_MEMORY) as spool:
-        shutil.copyfileobj(Rejoined(member.head, member.stream), spool, BLOCK)
+        spool.write(member.head)
+        while block := member.stream.read(BLOCK):
+            spool.write(block)
         yield spool
 
 
@@ -309,10 +310,14 @@ def _zip_path(info: zipfile.ZipInfo) -> str:
     """macOS and Linux write UTF-8 names without saying so."""
     if not info.flag_bits & 0x800:
         with contextlib.suppress(UnicodeError):
-            return _label(info.filename.encode("cp437").decode())
-    return _label(info.filename)
+            return label(info.filename.encode("cp437").decode())
+    return label(info.filename)
 
 
-def _label(path: str) -> str:
-    text = path.encode(errors="replace").decode().replace("\0", "?")
-    return text.replace("\\", "/").removeprefix("./")
+def storable(text: str) -> str:
+    """Without the NUL and the lone surrogates that a database refuses."""
+    return text.encode(errors="replace").decode().replace("\0", "?")
+
+
+def label(path: str) -> str:
+    return storable(path).replace("\\", "/").removeprefix("./")

@@ -1,5 +1,6 @@
 """Cuts an upload into chunks as it streams past. Nothing is parsed here: workers do that."""
 
+import io
 import re
 import tempfile
 from collections.abc import Generator, Iterable, Iterator
@@ -18,11 +19,13 @@ from facetlp.formats.upload import Upload
 from facetlp.formats.wording import over_limit
 from facetlp.schema.stored import Chunk
 from facetlp.settings import Limits
+from facetlp.solver.arrays import offsets
 
 _ARRAY = re.compile(r"\s*+\[\s*+\{")
 _WHOLE_LINE = re.compile(r"^[ \t]*+\{.*\}[ \t]*$", re.MULTILINE)
 # No single JSON document has this: a comma would stand between, and a string holds no line end.
 _NEXT_OBJECT = re.compile(r"\}[ \t]*+\n\s*+\{")
+_NEXT_OBJECT_BYTES = re.compile(rb"\}[ \t]*+[\r\n]\s*+\{")
 
 
 def cut_lines(stream: Readable, source: str, limits: Limits) -> Iterator[Chunk]:
@@ -50,6 +53,7 @@ def cut_files(uploads: Iterable[Upload], limits: Limits) -> Iterator[Chunk]:
 
 def file_chunk(name: str, data: bytes, job_name: str | None = None) -> Chunk:
     """One lone job. `job_name` comes before the problem's own name, and that before the file's."""
+    name, job_name = archives.label(name), job_name and archives.storable(job_name)
     return chunk_of([Entry(job_name or name, name, data, named=bool(job_name))])
 
 
@@ -70,15 +74,20 @@ class _LineCutter:
             starts, ends, filled = line_spans(window)
             sizes = ends - starts
             too_long = np.flatnonzero(filled & (sizes > self.pacer.limits.max_problem_bytes))
-            work = np.cumsum(np.where(filled, json_work(sizes), 0))
-            lines = max(1, int(np.searchsorted(work, self.pacer.budget, side="right")))
-            lines = min(lines, len(ends), *too_long[:1].tolist())
-            if not lines:
+            usable = too_long[0] if len(too_long) else len(ends)
+            if not usable:
                 yield from self._long_line()
                 continue
-            size = int(ends[lines - 1]) + 1
-            yield from self._chunk(window[:size], int(filled[:lines].sum()))
-            self.rest, self.line = self.rest[size:], self.line + lines
+            work = offsets(np.where(filled, json_work(sizes), 0)[:usable])
+            first = 0
+            # Short lines make several chunks of one window. What is left joins the next window.
+            while not first or work[-1] - work[first] >= self.pacer.budget:
+                fit = int(np.searchsorted(work, work[first] + self.pacer.budget, side="right")) - 1
+                stop = max(fit, first + 1)
+                data = window[starts[first] : ends[stop - 1] + 1]
+                yield from self._chunk(data, int(filled[first:stop].sum()))
+                first, self.line = stop, self.line + stop - first
+            self.rest = self.rest[ends[first - 1] + 1 :]
         if self.fault:
             raise self.fault
 
@@ -145,7 +154,7 @@ class _FileCutter:
             self.waiting, self.work = [], 0
 
     def cut(self, upload: Upload) -> Iterator[Chunk]:
-        before = self._jobs()
+        before, name = self._jobs(), archives.label(upload.name)
         last: InputError | None = None
         with upload.open() as stream:
             try:
@@ -162,10 +171,10 @@ class _FileCutter:
                 if self._jobs() > before and not damage.cut_off:
                     raise
                 if not isinstance(last, Damaged):
-                    yield from self._add(Entry.unreadable(upload.name, damage))
+                    yield from self._add(Entry.unreadable(name, damage))
         if self._jobs() == before:
-            empty = InputError("the file holds no problems", file=upload.name)
-            yield from self._add(Entry.unreadable(upload.name, empty))
+            empty = InputError("the file holds no problems", file=name)
+            yield from self._add(Entry.unreadable(name, empty))
 
     def _jobs(self) -> int:
         return self.pacer.jobs + len(self.waiting)
@@ -202,6 +211,13 @@ class _FileCutter:
             yield from self._many(stream, member.place, layout)
             return
         data = archives.read_whole(member, self.limits)
+        if is_json and len(data) > HEAD and _NEXT_OBJECT_BYTES.search(data):
+            # The first problem outlasted the head, so only now is a second seen to follow it.
+            one_a_line = data.partition(b"\n")[0].rstrip().endswith(b"}")
+            yield from self._many(
+                io.BytesIO(data), member.place, "lines" if one_a_line else "objects"
+            )
+            return
         work = int(json_work(len(data))) + file_work(0) if is_json else file_work(len(data))
         if not is_json and member.layers and member.place == upload.name and len(data) > HEAD:
             data = upload.read()  # stored as it came, which is several times smaller
@@ -225,10 +241,9 @@ def _same(first: InputError, second: InputError) -> bool:
 
 def _is_jsonl(head: str, name: str) -> bool:
     """Also true where the first line is bad, so that it fails alone."""
-    first, _, rest = head.lstrip().partition("\n")
     if extension(name) in ("jsonl", "ndjson"):
-        return _WHOLE_LINE.search(head) is not None or first.startswith('{"')
-    return bool(_NEXT_OBJECT.search(head) and _WHOLE_LINE.search(rest))
+        return _WHOLE_LINE.search(head) is not None or head.lstrip().startswith('{"')
+    return bool(_NEXT_OBJECT.search(head) and _WHOLE_LINE.search(head))
 
 
 def _layout(head: str, name: str) -> str | None:
@@ -239,7 +254,4 @@ def _layout(head: str, name: str) -> str | None:
     spread_out = first == "{" or (first.endswith((",", "[", ":")) and not _WHOLE_LINE.search(head))
     if spread_out:
         return "objects" if _NEXT_OBJECT.search(head) else None
-    # A first line that outlasts the head may be followed by more, and is read right either way.
-    return (
-        "lines" if _is_jsonl(head, name) or (len(head) > HEAD // 4 and "\n" not in head) else None
-    )
+    return "lines" if _is_jsonl(head, name) else None

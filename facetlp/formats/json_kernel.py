@@ -16,7 +16,10 @@ from numba.extending import intrinsic
 from facetlp.solver.arrays import Flags, Floats, Ints
 from facetlp.solver.pack import Pack
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
+# Only `scan` allocates. Counting references in the rest would cost more than their own work.
+_INNER: Any = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_kernel = njit(error_model="numpy", **_INNER)
+_inlined = njit(error_model="numpy", forceinline=True, **_INNER)
 
 _WORDS = (
     *("c", "c0", "sense", "bounds", "name", "variable_names", "row_names"),
@@ -45,7 +48,9 @@ _QUOTE, _BACKSLASH, _COMMA, _COLON, _NEWLINE, _SPACE, _TAB = b'"\\,:\n \t'
 _OPEN_LIST, _CLOSE_LIST, _OPEN_OBJECT, _CLOSE_OBJECT = b"[]{}"
 _MINUS, _PLUS, _POINT, _ZERO, _SMALL_E, _CAPITAL_E = b"-+.0eE"
 
-_U = np.uint64
+# A cast to _I keeps numba from compiling a function again for each constant that it is given.
+_I: Any = np.int64
+_U: Any = np.uint64
 _EXACT_TENS = np.array([float(10**power) for power in range(23)])
 _MOST_DIGITS = 19  # they fit 64 bits
 _MOST_POWER = 280  # keeps clear of subnormal numbers and of overflow
@@ -87,11 +92,11 @@ def _leading_zeros(_: Any, value: Any) -> Any:
     return types.uint64(types.uint64), generate
 
 
-@_kernel
+@_inlined
 def _nearest_double(digits: Any, power: int) -> float:
     """digits · 10**power, correctly rounded (Clinger's exact case, else Eisel-Lemire)."""
-    if digits <= _U(2**53) and -22 <= power <= 22:
-        whole = float(np.int64(digits))
+    if digits < _U(10**14) and -22 <= power <= 22:
+        whole = float(_I(digits))
         return whole / _EXACT_TENS[-power] if power < 0 else whole * _EXACT_TENS[power]
     if digits == _U(0):
         return 0.0
@@ -105,7 +110,7 @@ def _nearest_double(digits: Any, power: int) -> float:
         high += _U(low < more)
     top = high >> _U(63)
     mantissa = high >> (top + _U(9))
-    exponent = ((217706 * power) >> 16) + 63 + 1023 + np.int64(top) - np.int64(zeros)
+    exponent = ((217706 * power) >> 16) + 63 + 1023 + _I(top) - _I(zeros)
     is_tie = low <= _U(1) and -4 <= power <= 23 and mantissa << (top + _U(9)) == high
     if is_tie and mantissa & _U(3) == _U(1):
         mantissa -= _U(1)
@@ -114,7 +119,7 @@ def _nearest_double(digits: Any, power: int) -> float:
     return _U((_U(exponent - 1) << _U(52)) + mantissa).view(np.float64)
 
 
-@_kernel
+@_inlined
 def _digits(data: Any, at: int, value: Any) -> tuple[int, Any]:
     while True:
         digit = _U(data[_U(at)]) - _U(_ZERO)
@@ -123,7 +128,7 @@ def _digits(data: Any, at: int, value: Any) -> tuple[int, Any]:
         at, value = at + 1, value * _U(10) + digit
 
 
-@_kernel
+@_inlined
 def _number(data: Any, at: int) -> tuple[int, float]:
     negative = data[_U(at)] == _MINUS
     first = at + negative
@@ -144,11 +149,11 @@ def _number(data: Any, at: int) -> tuple[int, float]:
                 count, point = count - 1, point + 1
     if data[_U(at)] == _SMALL_E or data[_U(at)] == _CAPITAL_E:
         sign = data[_U(at + 1)]
-        start = at + 1 + (sign == _MINUS or sign == _PLUS)
+        start = at + 1 + (sign == _MINUS) + (sign == _PLUS)
         at, size = _digits(data, start, _U(0))
         if not 0 < at - start <= 4:
             return -1, 0.0
-        power, whole = power + (-np.int64(size) if sign == _MINUS else np.int64(size)), False
+        power, whole = power + (-_I(size) if sign == _MINUS else _I(size)), False
     if count > _MOST_DIGITS or abs(power) > _MOST_POWER:
         return -1, 0.0
     value = _nearest_double(digits, power)
@@ -156,7 +161,7 @@ def _number(data: Any, at: int) -> tuple[int, float]:
     return at, (1.0 - 2.0 * negative) * value + (0.0 if whole else -0.0)
 
 
-@_kernel
+@_inlined
 def _blanks(data: Any, at: int) -> int:
     while data[_U(at)] == _SPACE or data[_U(at)] == _TAB:
         at += 1
@@ -235,7 +240,7 @@ def _part(matrix: int, part: int) -> int:
 @_kernel
 def _sparse(data: Any, at: int, out: Floats, used: int, notes: Ints, key: int) -> tuple[int, int]:
     for count in range(4):
-        at, part = _key(data, at, np.int64(SHAPE), np.int64(DATA))
+        at, part = _key(data, at, _I(SHAPE), _I(DATA))
         if at < 0 or notes[_part(key, part), START] != ABSENT:
             return -1, used
         notes[_part(key, part), START] = first = used
@@ -268,18 +273,18 @@ def _text_end(data: Any, at: int) -> int:
 
 @_kernel
 def _read_line(data: Any, at: int, out: Floats, notes: Ints) -> bool:
-    """Notes each key's value. A name's START and COUNT are of bytes; a sense's COUNT is its word."""
+    """A name's START and COUNT are of bytes, and a sense's COUNT is its word."""
     for key in range(_NOTES):
         notes[key, START], notes[key, COUNT], notes[key, ROWS] = ABSENT, 0, FLAT
-    at, used, seen = _blanks(data, at), np.int64(0), 0
+    at, used, seen = _blanks(data, at), _I(0), 0
     if data[at] != _OPEN_OBJECT:
         return False
     while True:
-        start, key = _key(data, at, np.int64(C), np.int64(ROW_LOWER))
+        start, key = _key(data, at, _I(C), _I(ROW_LOWER))
         if start < 0 or seen >> key & 1:
             return False
         seen, first, rows = seen | 1 << key, used, FLAT
-        at, _ = _word(data, start, np.int64(_NULL), np.int64(_NULL))
+        at, _ = _word(data, start, _I(_NULL), _I(_NULL))
         if at >= 0:
             first, count = ABSENT, 0
         elif NAME <= key <= ROW_NAMES:
@@ -288,7 +293,7 @@ def _read_line(data: Any, at: int, out: Floats, notes: Ints) -> bool:
         elif key == SENSE:
             if data[start] != _QUOTE:
                 return False
-            at, count = _word(data, start + 1, np.int64(MIN), np.int64(MAX))
+            at, count = _word(data, start + 1, _I(MIN), _I(MAX))
         elif key == C0:
             at, out[used] = _number(data, start)
             used, count = used + 1, 1
@@ -320,7 +325,7 @@ def _put_side(
     end: float,
     huge: float,
 ) -> bool:
-    """Lower or upper bounds. `end` is the infinity on their side, which stands for a missing one."""
+    """Lower or upper bounds. `end` is the infinity that stands for a missing one."""
     for item in range(count):
         value = end if start == ABSENT else numbers[start + item * step]
         if (value >= huge) if end < 0 else (value <= -huge):
@@ -354,7 +359,7 @@ def _put_sides(pack: Pack, at: int, numbers: Floats, notes: Ints, key: int, huge
     m = notes[high if upper != ABSENT or lower == ABSENT else low, COUNT]
     if lower != ABSENT and notes[low, COUNT] != m:
         return -1
-    step = np.int64(1)
+    step = _I(1)
     fits = _put_side(pack.row_lower, at, m, numbers, lower, step, -np.inf, huge)
     return (
         m if fits and _put_side(pack.row_upper, at, m, numbers, upper, step, np.inf, huge) else -1
@@ -366,7 +371,7 @@ def _put_dense(
     indptr: Any, indices: Any, values: Floats, numbers: Floats, m: int, n: int, keep_zeros: bool
 ) -> None:
     """`indptr` starts at this matrix's first row; `indices` and `values` at the job's first."""
-    cell = np.int64(indptr[0])
+    cell = _I(indptr[0])
     for row in range(m):
         for column in range(n):
             value = numbers[_U(row * n + column)]
@@ -380,8 +385,8 @@ def _put_sparse(
     indptr: Any, indices: Any, values: Floats, numbers: Floats, notes: Ints, key: int, m: int
 ) -> bool:
     """Sorts the cells by row, by counting, and within a row by insertion."""
-    shape, row_at = notes[_part(key, np.int64(SHAPE))], notes[_part(key, np.int64(ROW))]
-    col_at, data_at = notes[_part(key, np.int64(COL))], notes[_part(key, np.int64(DATA))]
+    shape, row_at = notes[_part(key, _I(SHAPE))], notes[_part(key, _I(ROW))]
+    col_at, data_at = notes[_part(key, _I(COL))], notes[_part(key, _I(DATA))]
     n, count = notes[C, COUNT], data_at[COUNT]
     if shape[COUNT] != 2 or row_at[COUNT] != count or col_at[COUNT] != count:
         return False
@@ -436,7 +441,7 @@ def _put_rows(pack: Pack, job: int, numbers: Floats, notes: Ints, rules: Rules) 
     return total
 
 
-@_kernel
+@njit(cache=True, nogil=True, error_model="numpy")
 def scan(
     data: Any, starts: Ints, rules: Rules, numbers: Floats, pack: Pack, texts: Ints, read: Flags
 ) -> tuple[int, int, int]:
@@ -456,7 +461,7 @@ def scan(
         if _read_line(data, starts[job], numbers, notes) and notes[C, COUNT]:  # noqa: SIM102
             if _put_variables(pack, pack.col_at[job], numbers, notes, rules.huge):
                 m = _put_rows(pack, job, numbers, notes, rules)
-        n, cells = notes[C, COUNT], np.int64(pack.indptr[indptr_used + max(m, 0)])
+        n, cells = notes[C, COUNT], _I(pack.indptr[indptr_used + max(m, 0)])
         read[job] = m >= 0 and max(m, n, cells) <= rules.max_nonzeros
         if read[job]:
             pack.c0[job] = 0.0 if notes[C0, START] == ABSENT else numbers[notes[C0, START]]

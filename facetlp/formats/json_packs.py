@@ -48,8 +48,9 @@ def read_with_care(lines: Lines, jobs: Ints, labeller: Labeller, limits: Limits)
 def scanned(lines: Lines, limits: Limits) -> tuple[Pack, Ints, Flags]:
     """The pack, where each job's names are in the text, and which jobs the scanner could read."""
     jobs = len(lines)
-    # A number takes two bytes at least. Memory that is never touched costs nothing.
-    room = int((lines.ends - lines.starts).sum()) // 2 + jobs + 2
+    data = np.frombuffer(lines.data, np.uint8)
+    # A comma stands between any two numbers of a line. Room that is never touched costs nothing.
+    room = int(np.count_nonzero(data == ord(","))) + 2 * jobs + 2
     pack = Pack(
         col_at=np.zeros(jobs + 1, np.int64),
         row_at=np.zeros(jobs + 1, np.int64),
@@ -68,7 +69,7 @@ def scanned(lines: Lines, limits: Limits) -> tuple[Pack, Ints, Flags]:
         values=np.empty(room),
     )
     texts, read = np.zeros((jobs, 3, 2), np.int64), np.zeros(jobs, np.bool_)
-    data, rules = np.frombuffer(lines.data, np.uint8), Rules(HUGE, DENSE_CELLS, limits.max_nonzeros)
+    rules = Rules(HUGE, DENSE_CELLS, limits.max_nonzeros)
     indptr, indices, values = scan(data, lines.starts, rules, np.empty(room), pack, texts, read)
     cols, rows = pack.col_at[-1], pack.row_at[-1]
     pack = pack._replace(

@@ -1,5 +1,6 @@
 """The reader of CPLEX LP format, forgiving enough for a model typed by hand."""
 
+import dataclasses
 import math
 import re
 from array import array
@@ -10,15 +11,20 @@ from facetlp.errors import InputError
 from facetlp.formats.infinity import HUGE, opened_lower, opened_upper
 from facetlp.formats.lp_syntax import HEADINGS, Expression, Phrases
 from facetlp.formats.lp_tokens import END_OF_FILE, RELATIONS, is_name, is_number
+from facetlp.formats.numerals import numeral
 from facetlp.formats.wording import near_miss, not_linear, over_limit, quoted, some_of
 from facetlp.settings import Limits
 from facetlp.solver.problem import Problem
 
 # lp_solve's files have C comments, or `max: …;` and no Subject To.
 _LP_SOLVE = re.compile(r"\s*(?:/\*|//)|\s*(?:max|min)[a-z]*\s*:[^;]*;", re.IGNORECASE)
-_CPLEX_ONLY = re.compile(r"^[ \t]*(?:subject\s+to|such\s+that|s\.t\.|st\b)", re.IGNORECASE | re.M)
+_CPLEX_ONLY = re.compile(
+    r"^[ \t]*(?:subject\s+to|such\s+that|s\.t\.|st\b|end\s*\Z)", re.IGNORECASE | re.M
+)
 # These programs list a variable under Bounds even if nothing else mentions it.
 _MACHINE_WRITTEN = re.compile(r"\s*\\(?: File written by HiGHS|\* Problem: |ENCODING=| LP format)")
+# GLPK leaves the objective's constant out, and notes it in a comment.
+_GLPK_CONSTANT = re.compile(r"\n[ \t]*\\\* constant term = (-?[0-9.]+(?:e[-+]?[0-9]+)?) \*\\")
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 _SPELT_OUT = ("Maximize", "Minimize", "Subject To", "Bounds", "General", "Binary", "End")
 
@@ -30,7 +36,13 @@ def read_lp(text: str, limits: Limits) -> Problem:
             "this is lp_solve's LP dialect, whose rules for bounds differ from CPLEX LP format's; "
             "convert it with: lp_solve -S1 -parse model.lp -wfmps model.mps"
         )
-    return _Reader(text, limits).read()
+    problem = _Reader(text, limits).read()
+    if noted := _GLPK_CONSTANT.search(text):
+        line = text.count("\n", 0, noted.end()) + 1
+        if not math.isfinite(c0 := problem.c0 + numeral(noted[1], line)):
+            raise InputError("the objective's constant is infinite", line=line)
+        return dataclasses.replace(problem, c0=c0)
+    return problem
 
 
 class _Reader:
@@ -44,6 +56,7 @@ class _Reader:
         self.row_lower, self.row_upper = array("d"), array("d")
         self.lower: dict[str, float] = {}
         self.upper: dict[str, float] = {}
+        self.only_right: set[str] = set()  # variables met on right-hand sides alone
         self.warnings: list[str] = []
 
     def read(self) -> Problem:
@@ -167,6 +180,9 @@ class _Reader:
                     )
         else:
             terms = left.terms
+            self.only_right.update(name for name in right.terms if name not in self.columns)
+            if self.only_right:
+                self.only_right.difference_update(terms)
             for name, value in right.terms.items():
                 terms[name] = terms.get(name, 0.0) - value
         self._check_ended()
@@ -252,6 +268,18 @@ class _Reader:
                     given[row] += "_"
         return tuple(given[row] for row in range(len(given))) or None
 
+    def _warn_of_likely_slips(self) -> None:
+        """Any new word makes a variable, so a unit or a slip of the shift key would pass unseen."""
+        if units := sorted(self.only_right.difference(self.lower, self.upper)):
+            self.warnings.append(
+                f"Found only on right-hand sides, and read as variables: {some_of(units)}. "
+                "Write numbers without units."
+            )
+        first = {name.lower(): name for name in reversed(self.columns)}
+        if twin := next((name for name in self.columns if first[name.lower()] != name), None):
+            pair = f"{quoted(first[twin.lower()])} and {quoted(twin)}"
+            self.warnings.append(f"Case matters in names, so {pair} are two variables.")
+
     def _problem(self, objective: Expression, maximize: bool) -> Problem:
         self._declare({})
         if not self.columns:
@@ -260,6 +288,7 @@ class _Reader:
             if name in self.columns:
                 choices = f"{word.removesuffix(name)} {name} or {float(word):g}"
                 raise InputError(f"{quoted(word)} is ambiguous: write {choices}", line=line)
+        self._warn_of_likely_slips()
         if crossed := [n for n, high in self.upper.items() if high < 0 and n not in self.lower]:
             self.warnings.append(
                 "In LP format a negative upper bound leaves the lower bound at 0, so no value "

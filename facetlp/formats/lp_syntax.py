@@ -27,6 +27,8 @@ HEADINGS = {
 _FIRST_WORDS = {heading.split()[0] for heading in HEADINGS}
 _INFINITIES = ("inf", "infinity", "∞")
 _LONGEST_LABEL = 8
+_FAILED_NUMBER = re.compile(r"nan$|#(?:N/A|DIV/0|REF!|VALUE!|NUM!|NAME\?|NULL!)", re.IGNORECASE)
+_UNIT = re.compile(r"[%$€£¥₽₹][0-9.,]*|['’_][0-9]{3}(?:['’_.][0-9]+)+|['’][0-9]{3}")
 _DIVIDED = re.compile(r"/[0-9.]+$")
 # `3e1` is 30, but someone with a variable named e1 may have meant three of it.
 _NUMBER_OR_TERM = re.compile(r"[0-9.]+([eE][0-9]+)")
@@ -148,13 +150,16 @@ class Phrases(Tokens):
             return False
         if self.starts_line:
             return not (one_line or self.heading() or self._label_size())
-        return not (self.word.lower() in ("subject", "such", "s.t.") and self.heading())
+        may_be_keyword = one_line or self.word.lower() in ("subject", "such", "s.t.")
+        return self.word in self._checked or not (may_be_keyword and self.heading())
 
     def _variable(self) -> str:
         name = self.word
         if name not in self._checked:
-            if name.lower() == "nan" or name.upper().startswith(("#N/A", "#DIV", "#REF", "#VALUE")):
+            if _FAILED_NUMBER.match(name):
                 raise self.error(f"{quoted(name)} is not a number")
+            if _UNIT.fullmatch(name):
+                raise self.error(f"{quoted(name)} is no variable; write numbers without units")
             if name[0] == "(" or name.count("(") != name.count(")"):
                 raise self.error("there are no brackets in LP format: multiply them out")
             if _DIVIDED.search(name):

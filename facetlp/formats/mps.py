@@ -12,7 +12,7 @@ from facetlp.solver.problem import Problem
 
 _SENSE = re.compile(r"(MAX|MIN)(?:IMI[SZ]E|IMUM)?", re.IGNORECASE)
 _PULP_SENSE = re.compile(r"^[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*(MAX|MIN)", re.IGNORECASE | re.M)
-_GLPK_HEADER = re.compile(r"\s*\* Problem:.*\s+\* Class: .*\s+\* Rows: ")
+_GLPK_HEADER = re.compile(r"\s*+\* Problem:.*+\s++\* Class: .*+\s++\* Rows: ")
 _HEAD = 2**16
 
 
@@ -45,7 +45,7 @@ def _declared_sense(parts: list[Section], text: str) -> bool | None:
             if not (sense := _SENSE.fullmatch(word)):
                 raise InputError(f"OBJSENSE must be MAX or MIN, not {quoted(word)}", line=part.line)
             return sense[1].upper() == "MAX"
-    comment = _PULP_SENSE.search(text, 0, _HEAD)
+    comment = "*" in text[:_HEAD] and _PULP_SENSE.search(text, 0, _HEAD)
     return comment[1].upper() == "MAX" if comment else None
 
 

@@ -25,7 +25,8 @@ REFUSED = {
 }
 _SPELLINGS = {"OBJSENCE": "OBJSENSE", "OBJSENS": "OBJSENSE"}
 _KEYWORDS = "|".join((*LINEAR, *REFUSED, *_SPELLINGS))
-_KEYWORD_LINE = re.compile(rf"\n([ \t]*+)({_KEYWORDS})(?!\S)([^\n]*)", re.IGNORECASE | re.ASCII)
+# The look-ahead dismisses most lines of data before any keyword is tried.
+_KEYWORD_LINE = re.compile(rf"\n([ \t]*+)(?=[A-Za-z]{{3,}}+(?!\S))(?ai:({_KEYWORDS}))(?!\S)(.*)")
 _COMMENT = re.compile(r"\n[ \t]*+\*(?:(?<=\n\*)|(?![^\s*]))[^\n]*")
 # All that str.split() takes for a space, apart from the line end, and a few invisible characters.
 _ODD_SPACES = re.compile("[\x85\xa0\u1680\u2000-\u200b\u2028\u2029\u202f\u205f\u3000]")
@@ -43,21 +44,21 @@ class Section(NamedTuple):
 
 
 class Cards(NamedTuple):
-    """Lines of data. Card i stands on line `line[i]` and has `words[start[i]:][:count[i]]`."""
+    """Lines of data. Card i stands on line `line[i]` and has `words[start[i]:][:size[i]]`."""
 
     words: np.ndarray[Any, np.dtype[np.object_]]
     start: Ints
-    count: Ints
+    size: Ints
     line: Ints
     has_dollar: bool  # only then can there be remarks to look for
 
     def where(self, chosen: Flags) -> "Cards":
-        start, count, line = self.start[chosen], self.count[chosen], self.line[chosen]
-        return self._replace(start=start, count=count, line=line)
+        start, count, line = self.start[chosen], self.size[chosen], self.line[chosen]
+        return self._replace(start=start, size=count, line=line)
 
     def each(self) -> Iterator[tuple[int, list[str]]]:
         words = self.words.tolist()
-        places = zip(self.line.tolist(), self.start.tolist(), self.count.tolist(), strict=True)
+        places = zip(self.line.tolist(), self.start.tolist(), self.size.tolist(), strict=True)
         return ((line, words[start : start + count]) for line, start, count in places)
 
 

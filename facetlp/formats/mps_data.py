@@ -44,6 +44,7 @@ class MpsData:
         self.objective = objective
         self.rows: dict[str, int] = {}
         self.kinds: list[str] = []
+        self.free: dict[str, int] = {}  # the N rows
         self.columns: dict[str, int] = {}
         self.cells: list[tuple[Ints, Ints, Floats, Ints]] = []  # row, column, value, line
         self.nonzeros = 0
@@ -59,7 +60,7 @@ class MpsData:
 
     def read_rows(self, cards: Cards) -> None:
         cards = _without_remarks(cards, (2,), ())
-        _check_counts(cards, cards.count == 2, "ROWS", "a type (N, L, G or E) and a name")
+        _check_counts(cards, cards.size == 2, "ROWS", "a type (N, L, G or E) and a name")
         for line, (kind, name) in cards.each():
             if kind.upper() not in ("N", "L", "G", "E"):
                 raise InputError(f"{quoted(kind)} is not a row type: N, L, G or E", line=line)
@@ -67,11 +68,13 @@ class MpsData:
                 raise InputError(f"there are two rows named {quoted(name)}", line=line)
             self.rows[name] = len(self.kinds)
             self.kinds.append(kind.upper())
+            if self.kinds[-1] == "N":
+                self.free[name] = self.rows[name]
         self._check_size()
 
     def read_columns(self, cards: Cards) -> None:
         cards = self._without_markers(_without_remarks(cards, (1, 3, 5), self.rows))
-        good = (cards.count == 3) | (cards.count == 5)
+        good = (cards.size == 3) | (cards.size == 5)
         entries = self._entries(cards, good, 1, "COLUMNS", f"a column, then {_COMMON_PAIRS}")
         if not np.isfinite(entries.value).all():
             line = int(entries.line[np.argmin(np.isfinite(entries.value))])
@@ -82,7 +85,7 @@ class MpsData:
         numbers = [self.columns.setdefault(name, len(self.columns)) for name in names[changes]]
         column = np.array(numbers, np.int64)[np.cumsum(changes) - 1]
         self.cells.append((entries.row, column[entries.card], entries.value, entries.line))
-        self.nonzeros += int((np.array(self.kinds)[entries.row] != "N").sum())
+        self.nonzeros += int(np.isin(entries.row, list(self.free.values()), invert=True).sum())
         self._check_size()
 
     def read_rhs(self, cards: Cards) -> None:
@@ -131,8 +134,8 @@ class MpsData:
 
     def _read_sides(self, cards: Cards, section: str, sides: dict[int, float]) -> None:
         cards = _without_remarks(cards, (2, 3, 4, 5), self.rows)
-        named = cards.count % 2
-        good = (cards.count >= 2) & (cards.count <= 5)
+        named = cards.size % 2
+        good = (cards.size >= 2) & (cards.size <= 5)
         entries = self._entries(cards, good, named, section, f"a set's name, then {_COMMON_PAIRS}")
         groups = np.where(named, cards.words[cards.start], "")[entries.card]
         for group, row, value, line in zip(groups, *(a.tolist() for a in entries[1:]), strict=True):
@@ -154,7 +157,7 @@ class MpsData:
         return group == next(iter(self.sets[section]))
 
     def _without_markers(self, cards: Cards) -> Cards:
-        markers = cards.count == 3
+        markers = cards.size == 3
         middle = cards.words[cards.start[markers] + 1]
         found = middle == "'MARKER'"
         for spelling in {"MARKER", "'marker'", "'Marker'", '"MARKER"'}.difference(self.rows):
@@ -180,7 +183,7 @@ class MpsData:
     ) -> Entries:
         """The pairs after each card's first `skip` words."""
         _check_counts(cards, good, section, expected)
-        card = np.repeat(np.arange(len(cards.count)), cards.count // 2)
+        card = np.repeat(np.arange(len(cards.size)), cards.size // 2)
         at = (cards.start + skip)[card]
         at[1:] += 2 * (card[1:] == card[:-1])
         names, words, line = (
@@ -230,8 +233,7 @@ class MpsData:
             values=value[in_matrix],
             c0=0.0 - self.rhs.get(objective, 0.0),
             variable_names=tuple(self.columns),
-            row_names=tuple(name for name, at in self.rows.items() if self.kinds[at] != "N")
-            or None,
+            row_names=tuple(name for name in self.rows if name not in self.free) or None,
             warnings=tuple(self.warnings),
         )
 
@@ -249,7 +251,7 @@ class MpsData:
 
     def _objective_row(self) -> int:
         """The row that OBJNAME names, else the first N row, else -1."""
-        free = [name for name, at in self.rows.items() if self.kinds[at] == "N"]
+        free = list(self.free)
         if self.objective is not None and self.objective not in free:
             hint = near_miss(self.objective, free)
             raise InputError(f"OBJNAME gives {quoted(self.objective)}, which is no N row{hint}")
@@ -298,7 +300,8 @@ def _spread(given: dict[int, float], size: int, default: float) -> Floats:
 
 def _numbers(words: list[str], line: Ints) -> Floats:
     try:
-        values = np.fromiter(map(float, words), np.float64, len(words))
+        distinct = {word: float(word) for word in set(words)}  # models repeat their numbers
+        values = np.fromiter(map(distinct.__getitem__, words), np.float64, len(words))
         if not np.isnan(values).any():
             return values
     except ValueError:
@@ -310,13 +313,13 @@ def _without_remarks(cards: Cards, fields: tuple[int, ...], names: Container[str
     """A `$` where one of these fields starts begins a remark, unless it begins a known name."""
     if not cards.has_dollar:
         return cards
-    count = cards.count.copy()
+    count = cards.size.copy()
     for at, (_, words) in enumerate(cards.each()):
         for field in fields:
             if field < len(words) and words[field][0] == "$" and words[field] not in names:
                 count[at] = field
                 break
-    return cards._replace(count=count)
+    return cards._replace(size=count)
 
 
 def _check_counts(cards: Cards, good: Flags, section: str, expected: str) -> None:

@@ -24,7 +24,7 @@ _Size = TypeVar("_Size", int, Ints)
 
 def json_work(size: _Size) -> _Size:
     """Solving time grows faster than size: from about 500 KB a problem fills a chunk."""
-    return np.maximum(SMALLEST_JOB, size + size * size // 2**16)  # type: ignore[return-value]
+    return np.maximum(SMALLEST_JOB, size + size * size // 2**16)
 
 
 def file_work(size: int) -> int:

@@ -27,11 +27,13 @@ _FOREIGN = {
 }
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _JSON = re.compile(r'\s*+(?:\{|\[\s*+[\[\]{"\d])')
-_MPS = re.compile(r"^[ \t]*+ROWS\s*?\n(?:\s|\*.*)*+[NLGE][ \t]", _FLAGS)
-_MPS_START = re.compile(r"\s*+(?:\*.*\s*+)*+(?:NAME|OBJSENSE|ROWS)(?: |$)", _FLAGS)
-_LP = re.compile(r"^[ \t]*+(?:(?:max|min)(?:imi[sz]e|imum)?(?![^\s:])|subject to\b|\\|/\*)", _FLAGS)
+_MPS = re.compile(r"^[ \t]*+ROWS[ \t]*+\n(?:\s|\*.*)*+[NLGE][ \t]", _FLAGS)
+_MPS_START = re.compile(r"\s*+(?:\*.*\s*+)*+(?:NAME|OBJSENSE|ROWS)(?:[ \t]|$)", _FLAGS)
+_LP = re.compile(
+    r"^[ \t]*+(?:(?:max|min)(?:imi[sz]e|imum)?(?![^\s:])|subject[ \t]+to\b|\\|/\*)", _FLAGS
+)
 _RELATION_CELL = re.compile(r"""([,;\t|]) *+["']*+(?:[<>=]=?|=[<>]|[≤≥])"? *+\1""")
-_SUBJECT_TO = re.compile(r"^[ \t]*+(?:subject to|such that|s\.t\.|st):? *$", _FLAGS)
+_SUBJECT_TO = re.compile(r"^[ \t]*+(?:subject\s+to|such\s+that|s\.t\.|st):?[ \t]*$", _FLAGS)
 
 
 def format_named(name: str) -> Format | None:
@@ -49,7 +51,7 @@ def sniff(head: bytes, file: str) -> Format:
     for magic, what in _FOREIGN.items():
         if head.startswith(magic):
             raise InputError(f"this is {what}", file=file)
-    text, named = glimpse(head[:HEAD]), format_named(extension(file))
+    text, named = glimpse(head[:HEAD]).replace("\u00a0", " "), format_named(extension(file))
     if _JSON.match(text):
         return "json"
     if "\0" in text[:512]:

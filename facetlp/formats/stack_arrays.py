@@ -71,7 +71,7 @@ class Stack:
         return [name or f"problem {number}" for number, name in enumerate(given, self.first)]
 
     def template(self, limits: Limits) -> Problem:
-        """The problem with zeros for all that differs. It fails on any fault that all jobs share."""
+        """The problem with zeros for all that differs. A fault that all jobs share fails here."""
         blanks = {key: np.zeros(values.shape[1:]) for key, values in self.each.items()}
         return problem_from_mapping(self.shared | blanks, limits)
 
@@ -130,7 +130,7 @@ class Stack:
                 values[:, cells] = each[key].reshape(count, size * n)
             else:
                 size = json_arrays.row_count(self.shared.get(key, ()), key, limits)
-            if low in each:
+            if low and low in each:
                 row_lower[:, row : row + size] = opened_lower(each[low])
             if high in each:
                 row_upper[:, row : row + size] = opened_upper(each[high])
