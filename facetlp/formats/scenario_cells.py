@@ -5,9 +5,9 @@ round correctly, so a cell gives the same bits either way.
 """
 
 import functools
-import itertools
 import struct
 from collections.abc import Callable
+from itertools import chain, repeat
 
 import msgspec
 import numpy as np
@@ -133,10 +133,13 @@ class Cells:
         if last - first + 1 != count or columns.layout == "long":
             return None
         texts, middles = {}, self._records
-        for column in range(first):
-            texts[column], middles = _halves(str.partition, middles, delimiter)
-        for column in range(width - 1, last, -1):
-            middles, texts[column] = _halves(str.rpartition, middles, delimiter)
+        for column in [*range(first), *range(width - 1, last, -1)]:
+            cut = str.partition if column < first else str.rpartition
+            parts = list(chain.from_iterable(map(cut, middles, repeat(delimiter))))
+            if not all(parts[1::3]):
+                return None
+            left, right = parts[0::3], parts[2::3]
+            texts[column], middles = (left, right) if column < first else (right, left)
         texts = {column: _unquoted(cells) for column, cells in texts.items()}
         if any('"' in "".join(cells) for cells in texts.values()):
             return None
@@ -149,11 +152,8 @@ class Cells:
 
     def _plain_numbers(self, cells: list[str]) -> Floats | None:
         text = self._as_json("\n".join(cells), "\n")
-        try:
-            numbers = _floats(f"[{text}]") if text else []
-        except msgspec.MsgspecError:
-            return None
-        return _array(numbers) if len(numbers) == len(cells) else None
+        numbers = None if text is None else _parsed(text)
+        return numbers if numbers is not None and len(numbers) == len(cells) else None
 
     def _as_json(self, text: str, separator: str) -> str | None:
         """The cells with decimal points and with commas between, unless a mark may be grouping."""
@@ -204,14 +204,13 @@ class Cells:
 
 def _parsed_rows(text: str, rows: int, width: int) -> Floats | None:
     """The numbers of `,END,1,2,END,3,,END,`; None unless every row has `width` cells."""
-    filled = text
-    if ",," in text:
+    filled, cells = text, _parsed(text[1:-1])
+    if cells is None:
         filled = text.replace(",,", f",{_BLANK},").replace(",,", f",{_BLANK},")
-    try:
-        cells = _array(_floats(f"[{filled[1:-1]}]"))
-    except msgspec.MsgspecError:
+        cells = _parsed(filled[1:-1])
+    if cells is None or len(cells) != rows * (width + 1) + 1:
         return None
-    if len(cells) != rows * (width + 1) + 1 or (cells[:: width + 1] != float(_ROW_END)).any():
+    if (cells[:: width + 1] != float(_ROW_END)).any():
         return None
     block = cells[1:].reshape(rows, width + 1)[:, :width]
     # Counting the markers shows that none of them is the table's own number.
@@ -221,19 +220,16 @@ def _parsed_rows(text: str, rows: int, width: int) -> Floats | None:
     return np.where(is_blank, np.nan, block) if blanks else block
 
 
-def _halves(
-    cut: Callable[[str, str], tuple[str, str, str]], rows: list[str], delimiter: str
-) -> tuple[list[str], list[str]]:
-    parts = list(itertools.chain.from_iterable(map(cut, rows, itertools.repeat(delimiter))))
-    return parts[0::3], parts[2::3]
-
-
 def _unquoted(cells: list[str]) -> list[str]:
     if '"' not in "".join(cells):
         return cells
     return [cell[1:-1] if cell[1:] and cell[0] == cell[-1] == '"' else cell for cell in cells]
 
 
-def _array(numbers: list[float]) -> Floats:
+def _parsed(text: str) -> Floats | None:
+    try:
+        numbers = _floats(f"[{text}]")
+    except msgspec.MsgspecError:
+        return None
     # Adding zero turns -0 into 0, and makes the array writable.
     return np.frombuffer(struct.Struct(f"{len(numbers)}d").pack(*numbers)) + 0.0

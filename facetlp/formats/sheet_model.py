@@ -206,7 +206,7 @@ class _Reader:
         name = header.cell(last)
         is_named = not name or words.fits(words.TOTAL_HEADER, name)
         decided = [bool(decisions and decisions.cell(at)) for at in self._layout.between]
-        if not is_named and (decided[-1] or not all(decided[:-1])):
+        if not is_named and (decided[-1] or not any(decided)):
             return False
         rows = [*rows, self._parts.rows[RowKind.OBJECTIVE]]
         if all(_is_formula(row.cell(last)) or self._is_sum(row, last) for row in rows):
@@ -226,7 +226,8 @@ class _Reader:
             return True
         decisions = self._parts.rows.get(RowKind.DECISIONS, Row(0, []))
         terms = [self._finite(row, at) * self._finite(decisions, at) for at in self._columns]
-        slack = _SHOWN_ROUNDING * sum(map(abs, terms)) + 0.5 * any(terms)
+        may_be_rounded = any(terms) and row.cell(column).lstrip("-").isdigit()
+        slack = _SHOWN_ROUNDING * sum(map(abs, terms)) + 0.5 * may_be_rounded
         return abs(self._number(row, column) - sum(terms)) <= slack
 
     def _finite(self, row: Row, column: int) -> float:

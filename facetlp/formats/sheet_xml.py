@@ -21,7 +21,7 @@ MOST_COLUMNS = 16_384
 _MOST_CHARACTERS = 8 * 32_767  # Excel's limit for a cell, were every character escaped
 _MOST_SILENT_BYTES = 2**25  # of XML without one element's end
 _MOST_DEPTH = 64
-_ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
+_ESCAPE = re.compile(r"_x(?!0000)(00[0-9A-Fa-f]{2})_")
 
 
 class Calculated(Exact):

@@ -157,6 +157,12 @@ def test_a_row_may_lack_its_last_notes_but_no_numbers():
     assert "has 2 cells" in short.error and "has 5 cells" in long.error
 
 
+def test_a_short_row_is_seen_with_a_single_column_of_numbers_too():
+    (job,) = jobs_of("scenario,cost:Corn,note:n\na,7")
+    assert (job["c"][0], job.notes) == (7, {"n": ""})
+    assert "has 1 cell" in jobs_of("scenario,cost:Corn\na")[0].error
+
+
 def test_a_short_row_and_a_long_row_do_not_cancel_out():
     assert all(job.error for job in jobs_of("scenario,cost:Corn,cost:Soy\na,1\nb,1,2,3"))
 

@@ -57,6 +57,7 @@ def read(sheet, limits=None):
         ",x,y\nmax,70,50,=SUMPRODUCT(1)\nwood,4,3,=SUMPRODUCT(1),<=,240\nglue,2,0,=B9,>=,10",
         ",x,y,Hours,,,Slack\nUnits made,30,40\nMax profit,70,50,4100\n"
         "wood,4,3,240,<=,240,0\nglue,2,0,60,>=,10,50",
+        ",x,y,Hours\nplan,30,\nmax,70,50,2100\nwood,4,3,120,<=,240\nglue,2,0,60,>=,10",
         f"{HEADER}values,30,40\nmax,70,50,,4100\n{ROWS}",
         ",unit,x,y\nmax,€,70,50\nwood,m³,4,3,<=,240,a remark\nglue,kg,2,0,>=,10",
         workbook(
