@@ -46,13 +46,13 @@ class Entry:
         if self.typed and self.text.strip():
             return [_typed_upload(self.text.encode())]
         if self.typed or not self.uploads:
-            raise InputError("Type a model first" if self.typed else "Choose a model's file first")
+            raise InputError("type a model first" if self.typed else "choose a model's file first")
         return self.uploads
 
     def one_model(self) -> Upload:
         models = self.models()
         if len(models) > 1:
-            raise InputError(f"Scenarios go with one model, but {len(models):,} files were chosen")
+            raise InputError(f"scenarios go with one model, but {len(models):,} files were chosen")
         return models[0]
 
     def tables(self) -> tuple[Upload | None, Upload | None]:

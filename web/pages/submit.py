@@ -89,7 +89,7 @@ def _solve(entry: Entry) -> ResponseReturnValue:
 def _preview(entry: Entry) -> ResponseReturnValue:
     model, tables = entry.one_model(), entry.tables()
     if not intake.is_sweep([model], *tables):
-        raise InputError("Choose a scenario table to preview")
+        raise InputError("choose a scenario table to preview")
     return _page(entry, preview=preview_sweep(model, *tables, service().settings.limits))
 
 
