@@ -1,5 +1,6 @@
 """facetlp as a solver for PuLP: `model.solve(FacetLP(url))`."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,13 +13,18 @@ from facetlp.client.client import Client
 from facetlp.formats.wording import not_linear, quoted
 from facetlp.schema.wire import Result
 
+# PuLP 3 keeps a status on the model. PuLP 4 returns it in statistics, and cannot unset a dual.
+_PULP_4 = hasattr(pulp.LpSolver, "buildStats")
+_UNSET = math.nan if _PULP_4 else None
+# The two share these numbers, though not their names.
 _STATUSES = {
-    "optimal": pulp.LpStatusOptimal,
-    "infeasible": pulp.LpStatusInfeasible,
-    "unbounded": pulp.LpStatusUnbounded,
-    "time_limit": pulp.LpStatusNotSolved,
-    "cancelled": pulp.LpStatusNotSolved,
+    "optimal": 1,
+    "infeasible": -1,
+    "unbounded": -2,
+    "time_limit": -4 if _PULP_4 else 0,
+    "cancelled": -10 if _PULP_4 else 0,
 }
+_UNDEFINED = -3
 
 
 class FacetLP(pulp.LpSolver):
@@ -47,7 +53,8 @@ class FacetLP(pulp.LpSolver):
     def copy(self) -> "FacetLP":
         return FacetLP(self.client, mip=self.mip, msg=self.msg, timeLimit=self.timeLimit)
 
-    def actualSolve(self, lp: pulp.LpProblem) -> int:
+    def actualSolve(self, lp: pulp.LpProblem) -> Any:
+        started = _clocks()
         solve = self.client.solve if self.client else facetlp.solve
         try:
             result = solve(self._problem(lp), time_limit=self.timeLimit)
@@ -55,14 +62,14 @@ class FacetLP(pulp.LpSolver):
             raise pulp.PulpSolverError(f"{lp.name}: {error}") from error
         _write_back(lp, result)
         _raise_for([(lp, result)])
-        return lp.status
+        return self._outcome(lp, result, started)
 
-    def solve_many(self, models: Iterable[pulp.LpProblem], name: str | None = None) -> list[int]:
-        """Solve the models as one batch, write each one's answer back, and give their statuses.
+    def solve_many(self, models: Iterable[pulp.LpProblem], name: str | None = None) -> list[Any]:
+        """Solve the models as one batch, and give for each what its `solve` would have returned.
 
         If any cannot be solved, PulpSolverError follows once the others have their answers.
         """
-        models = list(models)
+        started, models = _clocks(), list(models)
         if not models:
             return []
         problems = map(self._problem, models)
@@ -76,74 +83,91 @@ class FacetLP(pulp.LpSolver):
             _write_back(model, result)
             model.solver = self
         _raise_for(solved)
-        return [model.status for model in models]
+        return [self._outcome(model, result, started) for model, result in solved]
+
+    def _outcome(self, lp: pulp.LpProblem, result: Result, started: object) -> Any:
+        status = _STATUSES[result.status]
+        if _PULP_4:
+            return self.buildStats(lp, status, result.status == "optimal", start=started)
+        return status
 
     def _problem(self, lp: pulp.LpProblem) -> dict[str, Any]:
         variables = _variables(lp)
         if self.mip and (whole := [v for v in variables if v.cat == pulp.LpInteger]):
             cause = not_linear(f"{quoted(whole[0].name)} is an integer variable")
             raise pulp.PulpSolverError(f"{lp.name}: {cause}. Pass mip=False to relax it yourself")
-        if lp.sos1 or lp.sos2:
+        if lp.has_sos() if _PULP_4 else lp.sos1 or lp.sos2:
             raise pulp.PulpSolverError(not_linear(f"{lp.name} has special ordered sets"))
-        columns = {variable: column for column, variable in enumerate(variables)}
-        objective = pulp.LpAffineExpression() if lp.objective is None else lp.objective
+        columns = {variable.name: column for column, variable in enumerate(variables)}
+        objective, costs = lp.objective, np.zeros(len(variables))
+        for variable, cost in () if objective is None else objective.items():
+            costs[columns[variable.name]] = cost
         problem = {
             "name": lp.name,
             "sense": "max" if lp.sense == pulp.LpMaximize else "min",
-            "c": np.array([objective.get(variable, 0.0) for variable in variables], float),
-            "c0": float(objective.constant),
+            "c": costs,
+            "c0": 0.0 if objective is None else float(objective.constant),
             "bounds": [(variable.lowBound, variable.upBound) for variable in variables],
             "variable_names": [variable.name for variable in variables],
         }
         return problem | _rows(lp, columns)
 
 
+def _clocks() -> object:
+    return pulp.apis.core.clocks() if _PULP_4 else None
+
+
 def _variables(lp: pulp.LpProblem) -> list[pulp.LpVariable]:
     return list(lp.variables()) or [lp.get_dummyVar()]
 
 
-def _constraints(lp: pulp.LpProblem) -> dict[str, pulp.LpConstraint]:
+def _constraints(lp: pulp.LpProblem) -> list[tuple[str, pulp.LpConstraint]]:
+    if _PULP_4:
+        return [(row.name, row) for row in lp.constraints()]
     # From PuLP 3.3.1 the public mapping warns, and its successor leaves out the generated names.
-    return lp._constraints if hasattr(lp, "_constraints") else lp.constraints
+    return list((lp._constraints if hasattr(lp, "_constraints") else lp.constraints).items())
 
 
-def _rows(lp: pulp.LpProblem, columns: dict[pulp.LpVariable, int]) -> dict[str, Any]:
+def _rows(lp: pulp.LpProblem, columns: dict[str, int]) -> dict[str, Any]:
     rows = _constraints(lp)
     if not rows:
         return {}
     indptr, indices, values = [0], [], []
-    for row in rows.values():
+    for _, row in rows:
         for variable, value in row.items():
-            indices.append(columns[variable])
+            indices.append(columns[variable.name])
             values.append(value)
         indptr.append(len(values))
-    sides = np.array([-row.constant for row in rows.values()], float)
-    senses = np.array([row.sense for row in rows.values()])
+    sides = np.array([-row.constant for _, row in rows], float)
+    senses = np.array([row.sense for _, row in rows])
     return {
         "A": csr_array((values, indices, indptr), shape=(len(rows), len(columns)), dtype=float),
         "row_lower": np.where(senses == pulp.LpConstraintLE, -np.inf, sides),
         "row_upper": np.where(senses == pulp.LpConstraintGE, np.inf, sides),
-        "row_names": list(rows),
+        "row_names": [name for name, _ in rows],
     }
 
 
 def _write_back(lp: pulp.LpProblem, result: Result) -> None:
-    """Without an optimum all becomes None, so that no earlier answer passes for this one."""
-    lp.assignStatus(_STATUSES.get(result.status, pulp.LpStatusUndefined))
-    variables, rows = _variables(lp), list(_constraints(lp).values())
+    """Without an optimum all is unset, so that no earlier answer passes for this one."""
+    if not _PULP_4:
+        lp.assignStatus(_STATUSES.get(result.status, _UNDEFINED))
+    variables, rows = _variables(lp), [row for _, row in _constraints(lp)]
     for variable in variables:
-        variable.varValue = variable.dj = None
+        variable.varValue, variable.dj = None, _UNSET
     for row in rows:
-        row.pi = row.slack = None
+        row.pi = row.slack = _UNSET
     if result.status != "optimal":
         return
+    # PuLP 4 hands CBC a maximum as the minimum of its negative, and leaves the duals as they come.
+    sign = -1 if _PULP_4 and lp.sense == pulp.LpMaximize else 1
     for variable, value, reduced in zip(
         variables, result.x or (), result.reduced_costs or (), strict=True
     ):
-        variable.varValue, variable.dj = value, reduced
+        variable.varValue, variable.dj = value, sign * reduced
     for row, dual in zip(rows, result.duals or (), strict=True):
         # As from CBC: the right-hand side less the activity, so negative on a loose ≥ row.
-        row.pi, row.slack = dual, 0.0 - row.value()
+        row.pi, row.slack = sign * dual, 0.0 - row.value()
 
 
 def _raise_for(solved: list[tuple[pulp.LpProblem, Result]]) -> None:

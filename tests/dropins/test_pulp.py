@@ -6,21 +6,27 @@ from facetlp.pulp import FacetLP
 from tests.dropins.models import SEEDS, random_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*PuLP 4:DeprecationWarning")
+OPTIMAL, INFEASIBLE, UNBOUNDED = 1, -1, -2
 SENSES = pytest.mark.parametrize("sense", [pulp.LpMinimize, pulp.LpMaximize], ids=["min", "max"])
 
 
 def cbc():
-    return pulp.PULP_CBC_CMD(msg=False)
+    return getattr(pulp, "PULP_CBC_CMD", pulp.COIN_CMD)(msg=False)
+
+
+def status_of(outcome):
+    """PuLP 3 returns the status, and PuLP 4 statistics that hold it."""
+    return getattr(outcome, "status", outcome)
 
 
 def built(seed, sense):
     data = random_model(seed)
     model = pulp.LpProblem(f"model{seed}", sense)
     x = [
-        pulp.LpVariable(f"x{i}", *pair)
+        model.add_variable(f"x{i}", *pair)
         for i, pair in enumerate(np.c_[data.lower, data.upper].tolist())
     ]
-    x[0].lowBound = x[0].upBound = None
+    x[0].bounds(None, None)
     model += pulp.lpDot(data.c.tolist(), x) + data.constant
     for row, side in zip(data.below.tolist(), data.most.tolist(), strict=True):
         model += pulp.lpDot(row, x) <= side
@@ -33,17 +39,17 @@ def built(seed, sense):
 
 def without_optimum(sense, infeasible):
     model = pulp.LpProblem("hopeless", sense)
-    x, y = pulp.LpVariable("x", 0), pulp.LpVariable("y", 0)
+    x, y = model.add_variable("x", 0), model.add_variable("y", 0)
     model += -sense * (x + y)
     model += (x + y <= -1) if infeasible else (x - y <= 1)
     return model
 
 
 def numbers(model):
-    rows = list(model.constraints.values())
+    rows = model.constraints()
     return [
-        model.status,
-        model.sol_status,
+        getattr(model, "status", OPTIMAL),
+        getattr(model, "sol_status", OPTIMAL),  # neither is there in PuLP 4
         pulp.value(model.objective),
         *(number for variable in model.variables() for number in (variable.varValue, variable.dj)),
         *(number for row in rows for number in (row.pi, row.slack)),
@@ -59,22 +65,22 @@ def from_cbc(model):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_answer_is_that_of_cbc(url, seed, sense):
     model = built(seed, sense)
-    assert model.solve(FacetLP(url)) == pulp.LpStatusOptimal
+    assert status_of(model.solve(FacetLP(url))) == OPTIMAL
     assert numbers(model) == from_cbc(built(seed, sense))
 
 
 @SENSES
-@pytest.mark.parametrize("status", [pulp.LpStatusInfeasible, pulp.LpStatusUnbounded])
+@pytest.mark.parametrize("status", [INFEASIBLE, UNBOUNDED])
 def test_the_status_without_an_optimum_is_that_of_cbc(url, sense, status):
     for solver in (FacetLP(url), cbc()):
-        assert without_optimum(sense, status == pulp.LpStatusInfeasible).solve(solver) == status
+        assert status_of(without_optimum(sense, status == INFEASIBLE).solve(solver)) == status
 
 
 def test_many_models_as_one_batch(url):
     plans = [(seed, sense) for seed in range(3) for sense in (pulp.LpMinimize, pulp.LpMaximize)]
     models = [built(*plan) for plan in plans]
     statuses = FacetLP(url).solve_many([*models, without_optimum(pulp.LpMinimize, True)])
-    assert statuses == [pulp.LpStatusOptimal] * 6 + [pulp.LpStatusInfeasible]
+    assert list(map(status_of, statuses)) == [OPTIMAL] * 6 + [INFEASIBLE]
     assert list(map(numbers, models)) == [from_cbc(built(*plan)) for plan in plans]
 
 
@@ -83,29 +89,29 @@ def test_a_bad_model_in_a_batch_does_not_lose_the_others(url):
     bad.variables()[1].upBound = float("nan")
     with pytest.raises(pulp.PulpSolverError, match="model1"):
         FacetLP(url).solve_many([bad, good])
-    assert good.status == pulp.LpStatusOptimal
+    assert numbers(good) == from_cbc(built(0, pulp.LpMinimize))
 
 
 def test_an_earlier_answer_does_not_outlive_a_failure():
     model = built(0, pulp.LpMinimize)
     model.solve(FacetLP())
     model += model.variables()[1] >= 100
-    assert model.solve(FacetLP()) == pulp.LpStatusInfeasible
+    assert status_of(model.solve(FacetLP())) == INFEASIBLE
     assert {variable.varValue for variable in model.variables()} == {None}
 
 
 @pytest.mark.parametrize("many", [False, True])
 def test_a_model_without_an_objective(many):
     model = pulp.LpProblem()
-    x = pulp.LpVariable("x")
+    x = model.add_variable("x")
     model += 2 * x == 3
-    FacetLP().solve_many([model]) if many else model.solve(FacetLP())
-    assert (model.status, x.value()) == (pulp.LpStatusOptimal, 1.5)
+    outcome = FacetLP().solve_many([model])[0] if many else model.solve(FacetLP())
+    assert (status_of(outcome), x.value()) == (OPTIMAL, 1.5)
 
 
 def test_integers_are_relaxed_only_on_request():
     model = pulp.LpProblem("whole", pulp.LpMaximize)
-    x = pulp.LpVariable("x", 0, 2.5, cat="Integer")
+    x = model.add_variable("x", 0, 2.5, cat="Integer")
     model += x
     with pytest.raises(pulp.PulpSolverError, match="'x' is an integer"):
         model.solve(FacetLP())
