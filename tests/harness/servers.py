@@ -1,5 +1,6 @@
 """Private Redis and PostgreSQL servers on loopback, for tests and benchmarks."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -10,6 +11,7 @@ import time
 import uuid
 from pathlib import Path
 
+import psutil
 import psycopg
 import redis
 
@@ -27,6 +29,16 @@ def until(condition, seconds=60, what="a condition"):
             raise TimeoutError(f"gave up waiting for {what} after {seconds} s")
         time.sleep(0.03)
     return value
+
+
+def alive(processes):
+    """Those of these psutil processes that still run."""
+    running = []
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if process.status() != psutil.STATUS_ZOMBIE:
+                running.append(process)
+    return running
 
 
 class Server:
@@ -125,6 +137,16 @@ class PostgreSQL(Server):
         except psycopg.OperationalError:
             return False
         return True
+
+    def kill(self):
+        """kill -9 the server and every process of it."""
+        family = [psutil.Process(self.process.pid)]
+        family += family[0].children()
+        for member in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                member.kill()
+        self.process.wait()
+        until(lambda: not alive(family), what="PostgreSQL to die")
 
     def new_database(self):
         name = f"test_{uuid.uuid4().hex}"

@@ -37,6 +37,7 @@ class Service:
         for name, value in {"data_dir": self.data_dir, **settings}.items():
             self.environ[f"FACETLP_{name.upper()}"] = str(value)
         self.processes = []
+        self.redis = self.postgresql = None
         self.http = requests.Session()
         self.http.trust_env = False
 
@@ -75,6 +76,17 @@ class Service:
     def up(self, workers=2):
         process = self.spawn("up", "--port", self.port, "--workers", workers)
         self.wait_ready(workers)
+        return process
+
+    def web(self, **options):
+        """The web server alone."""
+
+        def alive():
+            with contextlib.suppress(requests.RequestException):
+                return self.http.get(f"{self.url}/healthz", timeout=5).ok
+
+        process = self.spawn("web", "--port", self.port, **options)
+        until(alive, 120, "the web server")
         return process
 
     def wait_ready(self, workers=1):
@@ -137,6 +149,32 @@ class Service:
 
     def results(self, batch, **params):
         """A batch's records, once it has finished."""
+        return [json.loads(line) for line in self._lines(batch, params)]
+
+    def exact_results(self, batch):
+        """The records' very bytes, less the batch's id."""
+        return [
+            line.replace(batch["id"].encode(), b"") for line in self._lines(batch, {"wait": 120})
+        ]
+
+    def waiting_messages(self):
+        if self.redis is None:
+            return len(list(self.data_dir.glob("broker/messages/*")))
+        with self.redis.client() as client:
+            return sum(client.llen(queue) for queue in client.keys("facetlp*"))
+
+    def drop_messages(self):
+        """Flush the broker, and say how many messages that lost."""
+        lost = self.waiting_messages()
+        if self.redis is None:
+            for message in self.data_dir.glob("broker/messages/*"):
+                message.unlink()
+        else:
+            with self.redis.client() as client:
+                client.flushall()
+        return lost
+
+    def _lines(self, batch, params):
         path, params = f"/batches/{batch['id']}/results", {"wait": 240, **params}
         lines = self.request("GET", path, 200, params=params).content.splitlines()
-        return [json.loads(line) for line in lines if line]
+        return [line for line in lines if line]

@@ -33,5 +33,5 @@ def deployment(stack, folder, **settings):
         elif stack == "embedded":
             settings = {"broker_url": "embedded", **settings}
         service = cleanup.enter_context(Service(folder, **settings))
-        service.stack, service.redis, service.postgresql = stack, redis, postgresql
+        service.redis, service.postgresql = redis, postgresql
         yield service

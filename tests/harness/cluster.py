@@ -1,0 +1,86 @@
+"""A web process and separate workers that a test can hold still, and then break."""
+
+import contextlib
+import os
+import signal
+import sys
+from pathlib import Path
+
+from facetlp.store.database import Database
+from tests.harness.servers import until
+
+RIGGED = [sys.executable, "-P", str(Path(__file__).with_name("rigged.py"))]
+
+
+class Cluster:
+    def __init__(self, service, pace=0.1):
+        self.service = service
+        self.rig = service.folder / "rig"
+        self.rig.mkdir()
+        self.pace = pace
+        service.environ["RIG"] = str(self.rig)
+        self.web = None
+        self.workers = []
+
+    def restore(self, workers=2):
+        """Start whatever is not running, and wait until exactly that many workers are at work."""
+        for lever in self.rig.iterdir():
+            lever.unlink()
+        self.set("pace", self.pace)
+        self.start(workers)
+        until(lambda: len(self.service.get("/overview")["workers"]) == workers, 240, "the workers")
+        self.service.wait_ready()
+
+    def start(self, workers=2):
+        self.workers = [worker for worker in self.workers if worker.poll() is None]
+        while len(self.workers) < workers:
+            self.add_worker()
+        for spare in self.workers[workers:]:
+            spare.terminate()
+            spare.wait(30)
+        if self.web is None or self.web.poll() is not None:
+            self.web = self.service.web(command=RIGGED)
+
+    def add_worker(self):
+        folder = self.service.folder / f"machine-{len(self.service.processes)}"
+        folder.mkdir()
+        environ = dict(self.service.environ)
+        if self.service.postgresql:  # nothing but the two URLs is shared
+            environ["FACETLP_DATA_DIR"] = str(folder / "unused")
+        worker = self.service.spawn(
+            "worker", "--workers", 1, command=RIGGED, cwd=folder, env=environ
+        )
+        self.workers.append(worker)
+        return worker
+
+    def set(self, lever, value=""):
+        draft = self.rig / "draft"
+        draft.write_text(str(value))
+        draft.rename(self.rig / lever)
+
+    def hold(self, count=2):
+        """Stop the searches in their tracks, and return the pool processes that are in one."""
+        self.set("hold")
+        until(lambda: len(self.held()) >= count, what="searches to hold")
+        return self.held()
+
+    def held(self):
+        return [int(marker.name.removeprefix("held-")) for marker in self.rig.glob("held-*")]
+
+    def release(self):
+        (self.rig / "hold").unlink()
+
+    def freeze(self, worker):
+        """SIGSTOP a worker, though not while it holds SQLite's one write lock.
+
+        That would stop every other process too, until it woke.
+        """
+        with contextlib.closing(Database(self.service.settings)) as database, database.write():
+            self.signal(worker, signal.SIGSTOP)
+
+    def signal(self, process, number):
+        """Signal a process that we started, and its children."""
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, number)
+        if number == signal.SIGKILL:
+            process.wait()

@@ -1,0 +1,108 @@
+"""Keys, and the guards of a service that has none."""
+
+import pytest
+import requests
+
+from tests.harness.service import Service
+from tests.harness.stacks import deployment
+from tests.service.problems import WORKSHOP
+
+
+@pytest.fixture(scope="module")
+def guarded(stack, tmp_path_factory):
+    with deployment(stack, tmp_path_factory.mktemp("guarded")) as service:
+        service.keys = {
+            name: service.run("key", "create", name, *flags).stdout.strip()
+            for name, *flags in (["north"], ["south"], ["boss", "--admin"])
+        }
+        service.web()
+        yield service
+
+
+def bearer(service, name, **more):
+    return {"Authorization": f"Bearer {service.keys[name]}", **more}
+
+
+def test_once_a_key_exists_every_route_but_the_public_ones_needs_one(guarded):
+    for headers in ({}, {"Authorization": "Bearer wrong"}, {"Authorization": "Basic eDp5"}):
+        answer = guarded.request("GET", "/batches", 401, headers=headers)
+        assert answer.headers["WWW-Authenticate"] == "Bearer"
+    guarded.request("POST", "/jobs", 401, json=WORKSHOP)
+    assert guarded.http.get(f"{guarded.url}/metrics").status_code == 401
+    assert guarded.http.get(f"{guarded.url}/healthz").status_code == 200
+
+
+def test_each_key_sees_its_own_work_and_an_admin_sees_all(guarded):
+    def post(name):
+        headers = bearer(guarded, name, **{"Idempotency-Key": "same"})
+        return guarded.request("POST", "/batches", 202, json=[WORKSHOP], headers=headers).json()[
+            "id"
+        ]
+
+    def listed(name):
+        page = guarded.request("GET", "/batches", 200, headers=bearer(guarded, name)).json()
+        return {batch["id"] for batch in page["batches"]}
+
+    north, south = post("north"), post("south")
+    assert (listed("north"), listed("south"), listed("boss")) == ({north}, {south}, {north, south})
+    document = guarded.get("/openapi.json")
+    for path, operations in document["paths"].items():
+        for method in operations if "{id}" in path else ():
+            identifier = f"{north}-0" if "/jobs/{id}" in path else north
+            address = path.removeprefix("/api/v1").format(id=identifier)
+            guarded.request(method, address, 404, headers=bearer(guarded, "south"))
+    guarded.request("GET", f"/jobs/{north}-0", 200, headers=bearer(guarded, "boss"))
+
+
+def test_a_revoked_key_stops_at_once_and_no_secret_is_listed(guarded):
+    guarded.keys["brief"] = guarded.run("key", "create", "brief").stdout.strip()
+    guarded.request("GET", "/batches", 200, headers=bearer(guarded, "brief"))
+    assert "already" in guarded.run("key", "create", "brief").stderr
+    assert guarded.run("key", "revoke", "brief").returncode == 0
+    guarded.request("GET", "/batches", 401, headers=bearer(guarded, "brief"))
+    listing = guarded.run("key", "list").stdout
+    assert listing.splitlines()[-1].split("\t")[::3] == ["brief", "revoked"]
+    assert "flp_" not in listing
+
+
+def test_secrets_are_not_stored_and_revoking_the_last_key_keeps_the_door_shut(tmp_path):
+    with Service(tmp_path, broker_url="embedded") as service:
+        secret = service.run("key", "create", "only").stdout.strip().encode()
+        service.run("key", "revoke", "only")
+        service.web()
+        service.request("GET", "/batches", 401)
+        stored = b"".join(path.read_bytes() for path in service.data_dir.glob("facetlp.db*"))
+        assert b"only" in stored and secret not in stored
+
+
+def test_without_a_key_it_will_not_listen_beyond_loopback(tmp_path):
+    refusal = Service(tmp_path).run("web", "--host", "0.0.0.0", "--port", 0)
+    assert refusal.returncode != 0 and "facetlp key create" in refusal.stderr
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Origin": "http://elsewhere.example"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Origin": "http://127.0.0.1:1"}, 403),
+        ({"Sec-Fetch-Site": "cross-site"}, 403),
+        ({"Sec-Fetch-Site": "same-site"}, 403),
+        ({"Host": "rebound.example", "Sec-Fetch-Site": "same-origin"}, 403),
+        ({"Host": "localhost:8000", "Origin": "http://localhost:8000"}, 202),
+        ({"Sec-Fetch-Site": "same-origin"}, 202),
+    ],
+)
+def test_another_site_cannot_reach_it_through_the_browser(service, headers, status):
+    service.request("POST", "/jobs", status, json=WORKSHOP, headers=headers)
+
+
+def test_another_host_name_cannot_read_either(service):
+    service.request("GET", "/batches", 403, headers={"Host": "rebound.example"})
+
+
+@pytest.mark.parametrize("path", ["/", "/api/v1/batches", "/nothing"])
+def test_security_headers(service, path):
+    headers = requests.get(service.url + path).headers
+    assert "default-src 'self'" in headers["Content-Security-Policy"]
+    assert (headers["X-Frame-Options"], headers["X-Content-Type-Options"]) == ("DENY", "nosniff")
