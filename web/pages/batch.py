@@ -1,5 +1,6 @@
 """A batch's page, and what can be done from it."""
 
+import numpy as np
 from flask import flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
@@ -29,6 +30,7 @@ def batch(id: str) -> ResponseReturnValue:
         wanted=wanted,
         rows=rows,
         matching=matching,
+        spread=_spread(table) if stored.batch.sweep else None,
         causes=sorted(table.causes.items(), key=lambda item: -item[1].count),
     )
 
@@ -67,3 +69,9 @@ def delete_batch(id: str) -> ResponseReturnValue:
     actions.delete_batch(stored)
     flash(f"Deleted “{stored.batch.name[:_NAME_IN_A_COOKIE]}”.")
     return redirect(url_for("pages.overview"), 303)
+
+
+def _spread(table: JobTable) -> list[float] | None:
+    """The lowest, the median and the highest objective."""
+    values = table.objective[np.isfinite(table.objective)]
+    return [values.min(), np.median(values), values.max()] if len(values) else None

@@ -6,6 +6,9 @@
 
 const FIRST_DELAY = 150;
 const RETRY_DELAY = 3000;
+const TIME_TO_LEAVE = 5000;
+
+let leavingUntil = 0;
 
 const sleep = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));
 
@@ -90,8 +93,9 @@ function removed(node) {
   return following;
 }
 
+// A reload would wipe what is being typed, or cut off a link that has just been followed.
 function isInUse() {
-  return document.activeElement?.matches("input, select, textarea");
+  return performance.now() < leavingUntil || document.activeElement?.matches("input, select");
 }
 
 function untilVisible() {
@@ -99,4 +103,5 @@ function untilVisible() {
   return new Promise((wake) => document.addEventListener("visibilitychange", wake, { once: true }));
 }
 
+addEventListener("beforeunload", () => (leavingUntil = performance.now() + TIME_TO_LEAVE));
 document.querySelectorAll("[data-live]").forEach(follow);

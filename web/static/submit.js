@@ -26,7 +26,8 @@ async function send(button) {
   request.upload.onprogress = (event) => showProgress(event.loaded, event.total);
   request.onload = () => receive(request);
   request.onerror = async () => complain(await whyNotSent(chosen));
-  request.onloadend = () => setUpload(null);
+  // An accepted form stays busy until the next page shows, so that it cannot be sent twice.
+  request.onloadend = () => request.getResponseHeader("Location") || setUpload(null);
   clearOutcome();
   setUpload(request);
   request.send(data);
@@ -123,6 +124,7 @@ function clearOutcome() {
 }
 
 form.classList.add("scripted");
+addEventListener("pageshow", (event) => event.persisted && setUpload(null));
 form.addEventListener("submit", (event) => {
   event.preventDefault();
   send(event.submitter);

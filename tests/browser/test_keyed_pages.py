@@ -1,0 +1,107 @@
+"""A service with keys and no worker, so that its batches stand still until a test moves them."""
+
+import contextlib
+import re
+from urllib.parse import urlencode
+
+import pytest
+import requests
+from playwright.sync_api import expect
+
+from tests.browser.steps import button, capped_model, file_of, job_names, link
+from tests.harness.servers import until
+from tests.harness.service import Service
+
+THREE = [{"c": [1], "name": name} for name in "abc"]
+
+
+@pytest.fixture(scope="module")
+def keyed(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("keyed"), broker_url="embedded") as service:
+        service.keys = {
+            name: re.search(r"flp_\S+", service.run("key", "create", name).stdout)[0]
+            for name in ("ana", "ben")
+        }
+        service.http.headers["Authorization"] = f"Bearer {service.keys['ana']}"
+        service.spawn("web", "--port", service.port)
+
+        def answers():
+            with contextlib.suppress(requests.ConnectionError):
+                return service.http.get(f"{service.url}/healthz", timeout=30).ok
+
+        until(answers, 120, "the web process")
+        yield service
+
+
+@pytest.fixture
+def page(open_page, keyed):
+    return open_page(keyed.url)
+
+
+def sign_in(page, key):
+    page.get_by_label("Your key").fill(key)
+    page.keyboard.press("Enter")
+
+
+def test_signing_in_leads_back_and_shows_only_that_keys_work(page, keyed):
+    path = f"/batches/{keyed.submit(THREE, name='Private')['id']}?sort=-index"
+    page.goto(path)
+    sign_in(page, "flp_wrong")
+    expect(page.get_by_role("alert")).to_contain_text("That key is wrong")
+    sign_in(page, keyed.keys["ana"])
+    expect(page).to_have_url(keyed.url + path)
+    expect(job_names(page)).to_have_text(["c", "b", "a"])
+    expect(page.locator(".account")).to_contain_text("ana")
+
+    button(page, "Sign out").click()
+    expect(page.locator("h1")).to_have_text("Sign in")
+    page.goto(path)
+    sign_in(page, keyed.keys["ben"])
+    expect(page.locator("h1")).to_have_text("There is nothing here")
+    link(page, "See recent work").click()
+    expect(page.get_by_text("No batches yet")).to_be_visible()
+
+
+@pytest.mark.parametrize("prefix", ["http://", "//", "/\\", "/\t/", ""])
+def test_signing_in_returns_only_to_a_path(keyed, prefix):
+    query = urlencode({"next": f"{prefix}localhost:{keyed.port}/overview"})
+    with requests.Session() as http:
+        http.trust_env = False
+        response = http.post(
+            f"{keyed.url}/sign-in?{query}", {"key": keyed.keys["ana"]}, allow_redirects=False
+        )
+    assert (response.status_code, response.headers["Location"]) == (303, "/")
+
+
+def test_being_signed_out_loses_no_chosen_file(page, keyed):
+    page.goto("/")
+    sign_in(page, keyed.keys["ana"])
+    page.set_input_files("input[name=files]", file_of("kept.lp", capped_model(1)))
+    cookies = page.context.cookies()
+    page.context.clear_cookies()
+    button(page, "Solve").click()
+    expect(page.get_by_role("alert")).to_contain_text("You are signed out")
+    page.context.add_cookies(cookies)
+    button(page, "Solve").click()
+    expect(page.locator("h1")).to_have_text("kept.lp")
+
+
+def test_progress_is_live_and_a_batch_can_be_cancelled(page, keyed):
+    batch = keyed.submit(THREE)
+    page.goto(f"/batches/{batch['id']}")
+    sign_in(page, keyed.keys["ana"])
+    progress = page.locator("#progress")
+    expect(progress).to_contain_text("0 of 3")
+    expect(progress).to_contain_text("No worker is running")
+    page.get_by_label("Search by name").fill("half typed")
+
+    keyed.request("POST", f"/jobs/{batch['id']}-1/cancel", 200)
+    expect(progress).to_contain_text("1 of 3")
+    expect(page.locator("#announcer")).to_have_text("30% finished")
+    expect(page.locator("#row-1 .badge")).to_have_text("Cancelled")
+    expect(page.get_by_label("Search by name")).to_be_focused()
+    expect(page.get_by_label("Search by name")).to_have_value("half typed")
+
+    button(page, "Cancel").click()
+    expect(progress).to_contain_text("3 cancelled")
+    expect(button(page, "Run again")).to_be_visible()
