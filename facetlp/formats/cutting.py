@@ -12,7 +12,14 @@ from facetlp.formats import archives
 from facetlp.formats.archives import Damaged, Member, Readable, Unreadable, UploadTooLarge
 from facetlp.formats.entries import Entry, chunk_of
 from facetlp.formats.lines import ITEMS, item_lines, line_spans, plain_line_ends, utf8_blocks
-from facetlp.formats.pacing import CappedStream, Pacer, file_work, json_work
+from facetlp.formats.pacing import (
+    JSON_FILE,
+    SMALLEST_JOB,
+    CappedStream,
+    Pacer,
+    file_work,
+    json_work,
+)
 from facetlp.formats.sniffing import HEAD, extension, sniff
 from facetlp.formats.text import glimpse
 from facetlp.formats.upload import Upload
@@ -179,7 +186,7 @@ class _FileCutter:
     def _jobs(self) -> int:
         return self.pacer.jobs + len(self.waiting)
 
-    def _add(self, entry: Entry, work: int = file_work(0)) -> Iterator[Chunk]:
+    def _add(self, entry: Entry, work: int = SMALLEST_JOB) -> Iterator[Chunk]:
         if self.work + work > self.pacer.budget:
             yield from self.flush()
         self.waiting.append(entry)
@@ -218,7 +225,7 @@ class _FileCutter:
                 io.BytesIO(data), member.place, "lines" if one_a_line else "objects"
             )
             return
-        work = int(json_work(len(data))) + file_work(0) if is_json else file_work(len(data))
+        work = int(json_work(len(data))) + JSON_FILE if is_json else file_work(len(data))
         if not is_json and member.layers and member.place == upload.name and len(data) > HEAD:
             data = upload.read()  # stored as it came, which is several times smaller
         yield from self._add(Entry(member.name, member.place, data, named=not is_json), work)

@@ -289,6 +289,8 @@ def _read_line(data: Any, at: int, out: Floats, notes: Ints) -> bool:
             first, count = ABSENT, 0
         elif NAME <= key <= ROW_NAMES:
             at = _text_end(data, start)
+            if at < 0:
+                at, _unused = _number(data, start)  # a job may be named by a number
             first, count = start, at - start
         elif key == SENSE:
             if data[start] != _QUOTE:

@@ -28,10 +28,11 @@ def pack_lines(lines: Lines, limits: Limits) -> tuple[Pack, Labels]:
     if len(lines.data) > _MOST_SCANNED:
         return read_with_care(lines, np.arange(len(lines)), labeller, limits), labeller.labels
     pack, texts, read = scanned(lines, limits)
-    _decode_names(lines, texts, read, labeller.labels)
     _decode_layouts(lines, pack, texts, read, labeller)
+    _decode_names(lines, texts, read, labeller.labels)
     if not read.all():
         jobs = np.flatnonzero(~read)
+        labeller.labels.layout_of[jobs] = 0
         pack = _spliced(pack, jobs, read_with_care(lines, jobs, labeller, limits))
     return pack, labeller.labels
 
@@ -86,7 +87,7 @@ def scanned(lines: Lines, limits: Limits) -> tuple[Pack, Ints, Flags]:
 
 
 def _decode_names(lines: Lines, texts: Ints, read: Flags, labels: Labels) -> None:
-    jobs = np.flatnonzero(texts[:, 0, 1])
+    jobs = np.flatnonzero(read & (texts[:, 0, 1] > 0))
     for job, (start, size) in zip(jobs.tolist(), texts[jobs, 0].tolist(), strict=True):
         try:
             name = job_name(msgspec.json.decode(lines.data[start : start + size]))

@@ -71,6 +71,8 @@ def _syntax_fault(error: json.JSONDecodeError) -> str:
         reason = "JSON needs plain double quotes"
     elif rest.startswith(("//", "/*", "#")):
         reason = "JSON has no comments"
+    elif rest.startswith("```"):
+        reason = "remove the Markdown fence"
     elif rest.lower().startswith(("none", "inf", "-inf")):
         reason = "write null for an infinite bound"
     else:

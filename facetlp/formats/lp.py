@@ -22,7 +22,9 @@ _CPLEX_ONLY = re.compile(
     r"^[ \t]*(?:subject\s+to|such\s+that|s\.t\.|st\b|end\s*\Z)", re.IGNORECASE | re.M
 )
 # These programs list a variable under Bounds even if nothing else mentions it.
-_MACHINE_WRITTEN = re.compile(r"\s*\\(?: File written by HiGHS|\* Problem: |ENCODING=| LP format)")
+_MACHINE_WRITTEN = re.compile(
+    r"\s*(?:\\ Model .*\s*)?\\(?: File written by HiGHS|\* Problem: |ENCODING=| LP format)"
+)
 # GLPK leaves the objective's constant out, and notes it in a comment.
 _GLPK_CONSTANT = re.compile(r"\n[ \t]*\\\* constant term = (-?[0-9.]+(?:e[-+]?[0-9]+)?) \*\\")
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}

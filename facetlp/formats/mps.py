@@ -4,7 +4,7 @@ import dataclasses
 import re
 
 from facetlp.errors import InputError, LimitError
-from facetlp.formats.mps_cards import LINEAR, REFUSED, NotFixed, Section, cards, sections
+from facetlp.formats.mps_cards import LINEAR, REFUSED, Section, cards, sections
 from facetlp.formats.mps_data import MpsData
 from facetlp.formats.wording import near_miss, not_linear, quoted
 from facetlp.settings import Limits
@@ -27,8 +27,8 @@ def read_mps(text: str, limits: Limits) -> Problem:
     except InputError as as_free:
         try:
             data = _read_data(parts, limits, fixed=True)
-        except NotFixed:
-            raise as_free from None
+        except LimitError:
+            raise
         except InputError as as_fixed:
             # The reading that got further is the one that the file was written for.
             raise max(as_free, as_fixed, key=lambda error: error.line or 0) from None

@@ -62,10 +62,6 @@ class Cards(NamedTuple):
         return ((line, words[start : start + count]) for line, start, count in places)
 
 
-class NotFixed(Exception):
-    """A line does not keep to fixed MPS's columns."""
-
-
 def sections(text: str) -> list[Section]:
     """The file's sections without comments. The first, with no keyword, is what precedes them."""
     if not text.isascii():
@@ -92,7 +88,10 @@ def cards(section: Section, fixed: bool) -> Iterator[Cards]:
     while start < len(body):
         stop = body.find("\n", start + _BLOCK)
         block = body[start : stop if stop > 0 else None]
-        yield _fixed_cards(block, line, section.keyword) if fixed else _free_cards(block, line)
+        if fixed:
+            yield from _fixed_cards(block, line, section.keyword)
+        else:
+            yield _free_cards(block, line)
         line, start = line + block.count("\n"), start + len(block)
 
 
@@ -109,23 +108,26 @@ def _free_cards(block: str, line: int) -> Cards:
     return _filled(words, np.diff(start, append=len(words)), line, "$" in block)
 
 
-def _fixed_cards(block: str, line: int, keyword: str) -> Cards:
+def _fixed_cards(block: str, line: int, keyword: str) -> Iterator[Cards]:
     """Names may hold spaces here. A blank name after the first field repeats the one above."""
     words: list[str] = []
-    counts, above = [], ""
+    counts: list[int] = []
+    above = ""
     for text in block.split("\n")[1:]:
         for start in (14, 39):
             if text.startswith("$", start):
                 text = text[:start]
         if "\t" in text.rstrip() or any(text[start:stop].strip() for start, stop in _GAPS):
-            raise NotFixed
+            yield _filled(words, np.array(counts, np.int64), line, has_dollar=False)
+            cause = "the lines above are fixed MPS, but this one does not keep to its columns"
+            raise InputError(cause, line=line + len(counts) + 1)
         fields = [text[start:stop].strip() for start, stop in _FIELDS]
         if keyword == "COLUMNS" and fields[2]:
             above = fields[1] = fields[1] or above
         fields = [field for field in fields if field]
         words += fields
         counts.append(len(fields))
-    return _filled(words, np.array(counts, np.int64), line, has_dollar=False)
+    yield _filled(words, np.array(counts, np.int64), line, has_dollar=False)
 
 
 def _filled(words: list[str], count: Ints, line: int, has_dollar: bool) -> Cards:

@@ -12,7 +12,7 @@ from facetlp.formats.mps_cards import LINEAR, Cards
 from facetlp.formats.numerals import numeral
 from facetlp.formats.wording import counted, near_miss, not_linear, over_limit, quoted, some_of
 from facetlp.settings import Limits
-from facetlp.solver.arrays import Flags, Floats, Ints, offsets
+from facetlp.solver.arrays import Flags, Floats, Indices, Ints, offsets
 from facetlp.solver.problem import Problem
 
 _WITH_VALUE = ("UP", "LO", "FX")
@@ -46,7 +46,7 @@ class MpsData:
         self.kinds: list[str] = []
         self.free: dict[str, int] = {}  # the N rows
         self.columns: dict[str, int] = {}
-        self.cells: list[tuple[Ints, Ints, Floats, Ints]] = []  # row, column, value, line
+        self.cells: list[tuple[Indices, Indices, Floats, Indices]] = []  # row, column, value, line
         self.nonzeros = 0
         self.marked: str | None = None  # what the columns after an open marker are
         self.rhs: dict[int, float] = {}
@@ -83,8 +83,9 @@ class MpsData:
         changes = np.ones(len(names), np.bool_)
         changes[1:] = names[1:] != names[:-1]
         numbers = [self.columns.setdefault(name, len(self.columns)) for name in names[changes]]
-        column = np.array(numbers, np.int64)[np.cumsum(changes) - 1]
-        self.cells.append((entries.row, column[entries.card], entries.value, entries.line))
+        column = np.array(numbers, np.int32)[np.cumsum(changes) - 1]
+        row, lines = entries.row.astype(np.int32), entries.line.astype(np.int32)
+        self.cells.append((row, column[entries.card], entries.value, lines))
         self.nonzeros += int(np.isin(entries.row, list(self.free.values()), invert=True).sum())
         self._check_size()
 
@@ -229,7 +230,7 @@ class MpsData:
             row_lower=row_lower[kept],
             row_upper=row_upper[kept],
             indptr=offsets(np.bincount(row[in_matrix], minlength=len(kept))[kept]).astype(np.int32),
-            indices=column[in_matrix].astype(np.int32),
+            indices=column[in_matrix],
             values=value[in_matrix],
             c0=0.0 - self.rhs.get(objective, 0.0),
             variable_names=tuple(self.columns),
@@ -237,9 +238,10 @@ class MpsData:
             warnings=tuple(self.warnings),
         )
 
-    def _sorted_cells(self) -> tuple[Ints, Ints, Floats]:
+    def _sorted_cells(self) -> tuple[Indices, Indices, Floats]:
         row, column, value, line = map(np.concatenate, zip(*self.cells, strict=True))
-        cell = row * len(self.columns) + column
+        self.cells.clear()
+        cell = row.astype(np.int64) * len(self.columns) + column
         order = np.argsort(cell, kind="stable")
         repeats = order[1:][np.diff(cell[order]) == 0]
         if len(repeats):

@@ -18,6 +18,7 @@ FULL_CHUNK = 4_000_000  # about a quarter of a second
 # Chunks start small and double, so that work starts early and a small batch reaches every worker.
 FIRST_CHUNK = FULL_CHUNK // 32
 SMALLEST_JOB = 1_000
+JSON_FILE = 5 * SMALLEST_JOB  # what a JSON problem costs more as a file than as a line
 
 _Size = TypeVar("_Size", int, Ints)
 
@@ -29,7 +30,7 @@ def json_work(size: _Size) -> _Size:
 
 def file_work(size: int) -> int:
     """A model file costs more to read, and is usually sparse: from 100 KB it fills a chunk."""
-    return 5 * SMALLEST_JOB + 4 * size + size * size // 2_800
+    return 16 * SMALLEST_JOB + 4 * size + size * size // 2_800
 
 
 class Pacer:

@@ -69,9 +69,9 @@ def test_chunks_start_small_and_grow_to_a_cap():
 
 def test_small_files_share_a_chunk_and_a_big_one_has_its_own():
     big = LP + b"\\ a long comment\n" * 7000
-    files = {f"{j}.lp": LP for j in range(10)} | {"big.gz": gzip.compress(big), "last.lp": LP}
+    files = {f"{j}.lp": LP for j in range(5)} | {"big.gz": gzip.compress(big), "last.lp": LP}
     chunks = file_chunks(files)
-    assert [chunk.count for chunk in chunks] == [10, 1, 1]
+    assert [chunk.count for chunk in chunks] == [5, 1, 1]
     assert jobs_of(chunks) == [(name, [7]) for name in files]
 
 

@@ -129,6 +129,7 @@ def test_text_carries_a_model_file():
         ('{"text": "x"}', 'format of "mps" or "lp"'),
         ('{"text": "x", "format": "lp", "c": [1]}', "c cannot go with it"),
         ('{"c": ' + "[" * 100_000, "nested far too deeply"),
+        ('```json\n{"c": [1]}\n```', "Markdown fence"),
         ("[1, 2]", "must be an object"),
         ("{'c': [1]}", "double quotes"),
         ('{"c": [1,]}', "remove the comma"),

@@ -73,7 +73,7 @@ def random_line(rng):
         "c0": number(),
         "sense": rng.choice(["min", "max", None]),
         "bounds": rng.choice([pairs, pairs[0], pairs[:1], None]),
-        "name": rng.choice(["a", 'say "]" \\', "é: ж", "", None]),
+        "name": rng.choice(["a", 'say "]" \\', "é: ж", "", None, 7]),
         "variable_names": [f'v"{j}]' for j in range(n)],
         "row_names": [f"r{i}" for i in range(rows)],
     }

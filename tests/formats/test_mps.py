@@ -161,6 +161,8 @@ def test_fixed_files_may_leave_names_blank_and_number_their_cards():
     assert (problem["variables"], problem["A"], problem["row_lower"]) == (("PART A",), [[3]], [6])
     cards[8] = cards[8].replace("LINE 1", "LINE 2")
     assert str(fault("\n".join(cards))).startswith("model, line 9: ROWS has no row 'LINE 2'")
+    cards[8] = " LINE 1 6"
+    assert str(fault("\n".join(cards))).startswith("model, line 9: the lines above are fixed MPS")
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import codecs
 import contextlib
 import gzip
 import lzma
+import math
 import random
 import re
 from pathlib import Path
@@ -88,6 +89,23 @@ def test_a_code_page_is_recognised_and_reported(text, encoding):
 def test_damaged_utf8_is_not_taken_for_a_code_page():
     with pytest.raises(InputError, match=r"f, line 2: .* not UTF-8"):
         decode("пшеница\nячмень".encode()[:-1], "f")
+
+
+@pytest.mark.parametrize(
+    ("word", "value"),
+    [
+        ("2,5", 2.5),
+        ("0,125", 0.125),
+        ("1,234.5", 1234.5),
+        ("1.234,5", 1234.5),
+        ("1,234,567", 1234567),
+        ("1.234", 1.234),
+        ("∞", math.inf),
+    ],
+)
+def test_numbers_as_people_write_them(word, value):
+    mps = f"ROWS\n N c\nCOLUMNS\n x c 1\nBOUNDS\n UP b x {word}\nENDATA"
+    assert read(mps).upper[0] == read(f"min x\nbounds\nx <= {word}\nend").upper[0] == value
 
 
 @pytest.mark.parametrize("form", WRITERS)
