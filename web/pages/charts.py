@@ -1,6 +1,7 @@
 """What charts.js is given to draw. Every number that people read is put into words here."""
 
 from itertools import pairwise
+from math import isclose
 from typing import Any, TypeAlias
 
 from facetlp.schema.wire import Result, Search, Searches
@@ -10,6 +11,7 @@ from facetlp.web.pages.findings_objective import Distribution, Relation
 Chart: TypeAlias = dict[str, Any]
 
 _MOST_HYPERPLANES = 24
+_REACH = 20
 
 
 def histogram(spread: Distribution, noun: str) -> Chart:
@@ -47,15 +49,15 @@ def scatter(relation: Relation, label: str, job_address: str) -> Chart:
 def hyperplanes(log: Searches, result: Result, maximize: bool) -> Chart | None:
     """Each searched hyperplane's best value, under that of M*. Of many, it shows the best."""
     sign = -1 if maximize else 1
-    valued = [s for s in log.searches if s.objective is not None or s.trace]
-    valued.sort(
+    searched = [search for search in log.searches if search.status != "skipped"]
+    if not any(search.objective is not None or search.trace for search in searched):
+        return None
+    searched.sort(
         key=lambda s: (s.k != result.hyperplane, s.objective is None, sign * (s.objective or 0))
     )
-    shown = sorted(valued[:_MOST_HYPERPLANES], key=lambda search: search.k)
-    if not shown:
-        return None
+    shown = sorted(searched[:_MOST_HYPERPLANES], key=lambda search: search.k)
     labels, points = [], []
-    if log.corner and log.corner.objective is not None:
+    if log.corner and log.corner.objective is not None and _fits(log.corner.objective, shown):
         labels.append("The corner M*")
         points.append(_dot(0, log.corner.objective, "corner", "M*"))
     for search in shown:
@@ -67,8 +69,15 @@ def hyperplanes(log: Searches, result: Result, maximize: bool) -> Chart | None:
         "x": "Objective",
         "labels": labels,
         "points": points,
-        "omitted": len(valued) - len(shown),
+        "omitted": len(searched) - len(shown),
     }
+
+
+def _fits(corner: float, shown: list[Search]) -> bool:
+    """Whether the axis can reach M* and still show how the hyperplanes differ."""
+    values = [dot["x"] for search in shown for dot in _dots_of(search, 0, False)]
+    low, high = min(values, default=corner), max(values, default=corner)
+    return isclose(low, high) or abs(corner - (low + high) / 2) <= _REACH * (high - low)
 
 
 def _dots_of(search: Search, line: int, won: bool) -> list[Chart]:

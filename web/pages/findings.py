@@ -13,8 +13,8 @@ from facetlp.web.pages.blueprint import blueprint
 from facetlp.web.pages.findings_study import Choices, Study, study_of
 from facetlp.web.pages.job_listing import listing
 
-_LINES = 50
-_VARIABLES_COMPARED = 25
+_LINES = 25
+_VARIABLES_COMPARED = 20
 
 
 @blueprint.get("/batches/<id>/findings")

@@ -149,7 +149,7 @@ class Study:
             maximize=self._sense(stored, {lowest[0], highest[0]}),
             lowest=[self._scenario(index) for index in lowest],
             highest=[self._scenario(index) for index in highest],
-            choices=self._tally and self._choices(self._tally),
+            choices=self._choices(self._tally) if self._tally else None,
         )
 
     def _sense(self, stored: Stored, ends: set[int]) -> bool | None:

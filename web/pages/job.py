@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
-from flask import Response, redirect, render_template, request, url_for
+from flask import get_template_attribute, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from facetlp.errors import InputError
@@ -65,15 +65,15 @@ def job(id: str) -> str:
 
 
 @blueprint.get("/jobs/<id>/news")
-def job_news(id: str) -> Response:
-    """A long poll: 200 once the job has left this `state`, or else has its report; 204 if not."""
+def job_news(id: str) -> str:
+    """A long poll. It is empty once the job has left this `state`, or else has its report."""
     state = request.args.get("state", "")
     found = find_job(id, _WATCH.get(state, 0.0))
     if found.job.state != state:
-        return Response()
-    kind = _report_kind(found)
-    is_ready = kind is not None and actions.analyse(found, kind, _WATCH["running"]).ready
-    return Response(status=200 if is_ready else 204)
+        return ""
+    if (kind := _report_kind(found)) and actions.analyse(found, kind, _WATCH["running"]).ready:
+        return ""
+    return get_template_attribute("job_macros.html", "no_news")(found.job)
 
 
 @blueprint.post("/jobs/<id>/cancel")
@@ -105,7 +105,7 @@ def _details(found: FoundJob, result: Result) -> dict[str, Any]:
     except InputError as error:  # it failed before it was read, or the limits have been lowered
         return {"unreadable": str(error)}
     answer, report = Answer(problem, result), _report(found, sum(problem.shape))
-    details = {
+    details: dict[str, Any] = {
         "answer": answer,
         "report": report,
         "variables": listing("variables", matching(answer.variable_names)),

@@ -20,7 +20,7 @@ class Listing(Generic[_T]):
     total: int
 
 
-def listing(name: str, items: Sequence[_T], limit: int = 100) -> Listing[_T]:
+def listing(name: str, items: Sequence[_T], limit: int = 50) -> Listing[_T]:
     """The part that the request asks for. An offset past the end gives the last page."""
     offset = max(0, min(request.args.get(name, 0, int), len(items) - 1)) // limit * limit
     return Listing(name, items[offset : offset + limit], offset, limit, len(items))

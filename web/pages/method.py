@@ -10,8 +10,6 @@ from facetlp.web.pages import charts
 from facetlp.web.pages.job_listing import Listing, listing
 from facetlp.web.pages.method_figure import Figure
 
-_LINES = 50
-
 
 @dataclass(frozen=True)
 class Workings:
@@ -37,8 +35,8 @@ def workings(problem: Problem, result: Result, log: Searches) -> Workings | None
         searched=len(searched),
         winner=next((search for search in searched if search.k == result.hyperplane), None),
         workers=Counter(search.worker for search in searched if search.worker),
-        searches=listing("searches", log.searches, _LINES),
-        iterates=listing("iterates", iterates, _LINES),
+        searches=listing("searches", log.searches),
+        iterates=listing("iterates", iterates),
         chart=charts.hyperplanes(log, result, problem.maximize),
-        figure=picture and Figure(picture),
+        figure=Figure(picture) if picture else None,
     )

@@ -105,14 +105,17 @@ class Figure:
         for line in lines:
             if line.segment is not None:
                 (start, end), k = sorted(map(self.place, line.segment)), searched.get(line)
-                has_room = len(strokes) < _MOST_LABELS
-                label = self._label(_caption(line, k), start, end) if has_room else None
+                label = None
+                if len(strokes) < _MOST_LABELS:
+                    label = self._label(_caption(line, k), start, end)
+                    if label is None and k is not None:
+                        label = self._label(f"k = {k}", start, end)
                 strokes.append(Stroke(line, start, end, k, label))
         return strokes[::-1]  # the hyperplanes go on top
 
     def _label(self, text: str, start: Point, end: Point) -> Label | None:
         """Along its line, where it is farthest from the points and from the other labels."""
-        length, reach = math.dist(start, end), _LETTER * len(text) + 12
+        length, reach = math.dist(start, end), _LETTER * len(text) + 8
         if length < 2 * reach:
             return None
         way = np.subtract(end, start) / length

@@ -32,7 +32,7 @@ function axis(title, more = {}) {
 function histogram({ x, y, range, points }) {
   return {
     type: "bar",
-    dataset: { data: points, backgroundColor: colour("--accent"), barPercentage: 0.92, categoryPercentage: 1 },
+    dataset: { data: points, backgroundColor: colour("--accent"), barThickness: "flex", barPercentage: 0.94, categoryPercentage: 1 },
     scales: {
       x: axis(x, { min: range[0], max: range[1], offset: false, grid: { display: false, offset: false }, ticks: { includeBounds: false } }),
       y: axis(y, { ticks: { precision: 0, maxTicksLimit: 6 } }),
