@@ -1,6 +1,7 @@
 """The commands that run the service. Each imports its part only when it is called."""
 
 import os
+import socket
 import sys
 import time
 from collections.abc import Callable
@@ -81,12 +82,19 @@ def web(host: str, port: int, data_dir: str | None, processes: int, fd: int | No
 @click.command()
 @_data_dir
 @_workers
-def worker(data_dir: str | None, workers: int) -> None:
+@click.option("--check", is_flag=True, help="Only exit with 0 if a worker lives on this host.")
+def worker(data_dir: str | None, workers: int, check: bool) -> None:
     """Run workers alone. Start as many as you like, on any machine."""
     # The processes are the parallelism; a BLAS pool in each would only fight the others.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     settings = _settings(data_dir, "worker")
+    if check:
+        from facetlp.store.database import Database
+        from facetlp.store.workers import live
+
+        hosts = {one.name.rpartition(":")[0] for one in live(Database(settings))}
+        sys.exit(0 if socket.gethostname() in hosts else "No worker lives on this host.")
     _migrated(settings).close()
 
     from facetlp.worker.node import Node

@@ -6,7 +6,6 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import psycopg
 import pytest
 
 from tests.harness.cluster import Cluster
@@ -33,9 +32,8 @@ def put_database_on(disk, service):
     space = disk / "tables"
     space.mkdir()
     shutil.chown(space, service.postgresql.folder.owner())
-    with psycopg.connect(service.postgresql.url(), autocommit=True) as connection:
-        connection.execute(f"CREATE TABLESPACE small LOCATION '{space}'")
-        connection.execute("CREATE DATABASE cramped TABLESPACE small")
+    service.postgresql.execute(f"CREATE TABLESPACE small LOCATION '{space}'")
+    service.postgresql.execute("CREATE DATABASE cramped TABLESPACE small")
     service.environ["FACETLP_DATABASE_URL"] = service.postgresql.url("cramped")
 
 

@@ -19,13 +19,13 @@ def test_kill_a_pool_child(cluster, under_way):
 
 
 def test_kill_a_whole_worker(cluster, under_way):
-    cluster.signal(cluster.workers[0], signal.SIGKILL)
+    cluster.service.signal(cluster.workers[0], signal.SIGKILL)
     cluster.release()
     under_way()
 
 
 def test_kill_the_web_process(cluster, under_way):
-    cluster.signal(cluster.web, signal.SIGKILL)
+    cluster.service.signal(cluster.web, signal.SIGKILL)
     cluster.release()
     cluster.start()
     under_way()
@@ -34,9 +34,9 @@ def test_kill_the_web_process(cluster, under_way):
 def test_kill_everything_at_once(cluster, under_way):
     service = cluster.service
     for process in (cluster.web, *cluster.workers):
-        cluster.signal(process, signal.SIGKILL)
+        cluster.service.signal(process, signal.SIGKILL)
     if service.postgresql:
-        service.redis.stop(signal.SIGKILL)
+        service.redis.kill()
         service.postgresql.kill()
         service.redis.start()
         service.postgresql.start()
@@ -52,7 +52,7 @@ def test_a_worker_frozen_past_its_lease_changes_nothing_when_it_wakes(cluster, u
     try:
         under_way()
     finally:
-        cluster.signal(sleeper, signal.SIGCONT)
+        cluster.service.signal(sleeper, signal.SIGCONT)
     until(lambda: not cluster.held(), what="the sleeper to finish its search")
     until(lambda: len(cluster.service.get("/overview")["workers"]) == 2)
     under_way()
@@ -104,7 +104,7 @@ def test_with_default_settings_work_resumes_within_thirty_seconds(stack, tmp_pat
         cluster.set("hold")
         job = service.solve(WORKSHOP, wait=0)
         cluster.hold(1)
-        cluster.signal(cluster.workers[0], signal.SIGKILL)
+        cluster.service.signal(cluster.workers[0], signal.SIGKILL)
         cluster.release()
         cluster.add_worker()
         assert service.get(f"/jobs/{job['id']}", wait=30)["state"] == "done"

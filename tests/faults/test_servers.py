@@ -11,7 +11,7 @@ from tests.service.problems import WORKSHOP
 
 def test_redis_restarted(with_servers, under_way):
     redis = with_servers.service.redis
-    redis.stop(signal.SIGKILL)
+    redis.kill()
     redis.start()
     with_servers.release()
     under_way()
@@ -42,7 +42,7 @@ def test_every_message_delivered_twice(cluster, work, calm):
 
 def test_the_broker_down_at_submit(with_servers, work, calm):
     service = with_servers.service
-    service.redis.stop(signal.SIGKILL)
+    service.redis.kill()
     try:
         batch = service.submit(work)
         assert "broker" in service.http.get(f"{service.url}/readyz").json()["detail"]

@@ -36,7 +36,7 @@ def test_an_upload_cut_off_at_the_end_of_a_line(cluster, work, chunked):
 def test_the_web_process_killed_in_mid_upload(cluster, work):
     before = rows_in(cluster.service)
     with begin_upload(cluster.service, work):
-        cluster.signal(cluster.web, signal.SIGKILL)
+        cluster.service.signal(cluster.web, signal.SIGKILL)
     until(lambda: rows_in(cluster.service) == before)
 
 

@@ -1,7 +1,6 @@
 """A web process and separate workers that a test can hold still, and then break."""
 
 import contextlib
-import os
 import signal
 import sys
 from pathlib import Path
@@ -76,11 +75,4 @@ class Cluster:
         That would stop every other process too, until it woke.
         """
         with contextlib.closing(Database(self.service.settings)) as database, database.write():
-            self.signal(worker, signal.SIGSTOP)
-
-    def signal(self, process, number):
-        """Signal a process that we started, and its children."""
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, number)
-        if number == signal.SIGKILL:
-            process.wait()
+            self.service.signal(worker, signal.SIGSTOP)

@@ -8,7 +8,6 @@ import socket
 import subprocess
 import tempfile
 import time
-import uuid
 from pathlib import Path
 
 import psutil
@@ -19,6 +18,11 @@ import redis
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
+
+
+def accepts(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def until(condition, seconds=60, what="a condition"):
@@ -46,7 +50,8 @@ class Server:
 
     stop_signal = signal.SIGTERM
 
-    def __init__(self):
+    def __init__(self, options):
+        self.options = options
         self.folder = Path(tempfile.mkdtemp(prefix="facetlp-test-"))
         self.port = free_port()
         self.process = None
@@ -62,6 +67,16 @@ class Server:
         if self.process and self.process.poll() is None:
             self.process.send_signal(how or self.stop_signal)
             self.process.wait(30)
+
+    def kill(self):
+        """kill -9 the server and every process of it."""
+        family = [psutil.Process(self.process.pid)]
+        family += family[0].children()
+        for member in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                member.kill()
+        self.process.wait()
+        until(lambda: not alive(family), what="the server to die")
 
     def __enter__(self):
         try:
@@ -79,12 +94,15 @@ class Server:
 class Redis(Server):
     program = shutil.which("redis-server") or shutil.which("valkey-server")
 
+    def __init__(self, options=("--save", "")):
+        super().__init__(options)
+
     @property
     def url(self):
         return f"redis://127.0.0.1:{self.port}/0"
 
     def start(self):
-        self.launch([self.program, "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""])
+        self.launch([self.program, "--bind", "127.0.0.1", "--port", str(self.port), *self.options])
 
     def client(self):
         return redis.Redis.from_url(self.url)
@@ -107,29 +125,38 @@ class PostgreSQL(Server):
     programs = _postgresql_folder()
     stop_signal = signal.SIGINT  # a fast shutdown; SIGQUIT is a crash
 
-    def __init__(self):
-        super().__init__()
+    def __init__(self, options=("-c", "max_connections=300"), password="test"):
+        super().__init__(options)
+        self.password = password
         self.as_user = {}
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root
             shutil.chown(self.folder, "nobody")
             self.as_user = {"user": "nobody"}
 
     def url(self, database="postgres"):
-        return f"postgresql://facetlp@127.0.0.1:{self.port}/{database}"
+        return f"postgresql://facetlp:{self.password}@127.0.0.1:{self.port}/{database}"
 
     def start(self):
         data = self.folder / "data"
         if not data.exists():
-            options = ["--username=facetlp", "--auth=trust", "--encoding=UTF8", "--locale=C"]
+            (self.folder / "password").write_text(self.password)
+            access = ["--username=facetlp", "--pwfile=password", "--auth=scram-sha-256"]
             subprocess.run(
-                [self.programs / "initdb", *options, "--no-sync", data],
+                [
+                    self.programs / "initdb",
+                    *access,
+                    "--encoding=UTF8",
+                    "--locale=C",
+                    "--no-sync",
+                    data,
+                ],
                 check=True,
                 capture_output=True,
                 cwd=self.folder,
                 **self.as_user,
             )
-        options = ["-D", data, "-h", "127.0.0.1", "-p", str(self.port), "-k", "", "-N", "300"]
-        self.launch([self.programs / "postgres", *options], **self.as_user)
+        place = ["-D", data, "-h", "127.0.0.1", "-p", str(self.port), "-k", ""]
+        self.launch([self.programs / "postgres", *place, *self.options], **self.as_user)
 
     def answers(self):
         try:
@@ -138,18 +165,6 @@ class PostgreSQL(Server):
             return False
         return True
 
-    def kill(self):
-        """kill -9 the server and every process of it."""
-        family = [psutil.Process(self.process.pid)]
-        family += family[0].children()
-        for member in family:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                member.kill()
-        self.process.wait()
-        until(lambda: not alive(family), what="PostgreSQL to die")
-
-    def new_database(self):
-        name = f"test_{uuid.uuid4().hex}"
+    def execute(self, statement):
         with psycopg.connect(self.url(), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
-        return self.url(name)
+            connection.execute(statement)

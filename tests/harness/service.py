@@ -102,16 +102,22 @@ class Service:
         except TimeoutError as error:
             raise TimeoutError(f"{error}\n{self.log[-4000:]}") from None
 
+    def signal(self, process, number):
+        """Signal a process that we started, and its children."""
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, number)
+        if number == signal.SIGKILL:
+            process.wait()
+
     def stop(self):
         self.http.close()
+        self.processes = [process for process in self.processes if process.returncode is None]
         for process in self.processes:
             process.terminate()
         for process in self.processes:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(20)
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
+            self.signal(process, signal.SIGKILL)
         self.processes.clear()
 
     def __enter__(self):
