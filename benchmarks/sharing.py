@@ -1,0 +1,115 @@
+"""Sharing one service: a second worker, a lone job behind a batch, cancel, and 200 long polls.
+
+python -m benchmarks.sharing [--stack postgresql]
+"""
+
+import argparse
+import json
+import statistics
+import tempfile
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+from benchmarks import wire, workloads
+from tests.harness.servers import until
+from tests.harness.service import Service
+from tests.harness.stacks import STACKS, deployment
+from tests.service.problems import WORKSHOP, slow
+
+CLIENTS = 200
+
+
+def timed(action) -> float:
+    started = time.perf_counter()
+    action()
+    return time.perf_counter() - started
+
+
+def second_worker(service: Service, heavy: bytes) -> None:
+    seconds: dict[int, list[float]] = {1: [], 2: []}
+    for _ in range(3):
+        seconds[1].append(timed(lambda: wire.trip(service.port, heavy)))
+        second = service.spawn("worker", "--workers", 1)
+        service.wait_ready(workers=2)
+        seconds[2].append(timed(lambda: wire.trip(service.port, heavy)))
+        second.terminate()
+        second.wait()
+    one, two = map(statistics.median, seconds.values())
+    print(f"one worker {one:.2f} s, two {two:.2f} s: {one / two:.2f}×")
+
+
+def lone_jobs(service: Service, heavy: bytes) -> None:
+    batch_id = wire.submit(service.port, heavy * 4)
+    seconds = [timed(lambda: service.solve(WORKSHOP)) for _ in range(20)]
+    if service.request("POST", f"/batches/{batch_id}/cancel", 200).json()["state"] != "cancelled":
+        raise SystemExit("The batch ended too soon to be in the way.")
+    print(
+        f"a lone job behind a batch: median {statistics.median(seconds):.2f} s, worst {max(seconds):.2f} s"
+    )
+
+
+def stopping(service: Service) -> None:
+    """With one worker, a small job returns only once HiGHS has really stopped."""
+    problem = slow()
+    job = service.solve(problem, wait=3)
+    if job["state"] != "running":
+        raise SystemExit("The slow job is not running.")
+    seconds = timed(
+        lambda: (service.request("POST", f"/jobs/{job['id']}/cancel"), service.solve(WORKSHOP))
+    )
+    job = service.solve(problem, time_limit=3, wait=0)
+    late = timed(lambda: service.get(f"/jobs/{job['id']}", wait=60)) - 3
+    print(
+        f"HiGHS stops {seconds:.2f} s after a cancel, and the job ends {late:.2f} s after its time limit"
+    )
+
+
+def long_polls(service: Service, heavy: bytes) -> None:
+    batch_id = wire.submit(service.port, heavy * 2)
+    deadline = time.monotonic() + 600
+
+    def poll(client: int) -> Counter[str]:
+        outcomes: Counter[str] = Counter()
+        with closing(wire.connect(service.port)) as connection:
+            while time.monotonic() < deadline:
+                try:
+                    connection.request("GET", f"/api/v1/batches/{batch_id}?wait={2 + client % 5}")
+                    response = connection.getresponse()
+                    state = json.loads(response.read()).get("state")
+                except OSError as error:
+                    return outcomes + Counter([type(error).__name__])
+                outcomes[str(response.status)] += 1
+                if state not in ("queued", "running"):
+                    break
+        return outcomes
+
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        outcomes = sum(pool.map(poll, range(CLIENTS)), Counter())
+    print(f"{CLIENTS} clients long-polling, answers by status: {dict(outcomes)}")
+    if set(outcomes) != {"200"}:
+        raise SystemExit("Some polls failed.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--stack", choices=STACKS, default="postgresql")
+    stack = parser.parse_args().stack
+    heavy = workloads.family("transport", (60, 120), 300)
+    print(STACKS[stack])
+    with tempfile.TemporaryDirectory() as folder, deployment(stack, folder) as service:
+        service.up(workers=1)
+        second_worker(service, heavy)
+        until(lambda: len(service.get("/overview")["workers"]) == 1)
+        stopping(service)
+        service.spawn("worker", "--workers", 1)
+        service.wait_ready(workers=2)
+        lone_jobs(service, heavy)
+        long_polls(service, heavy)
+
+
+if __name__ == "__main__":
+    main()

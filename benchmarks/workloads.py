@@ -1,0 +1,53 @@
+"""The seeded inputs of the service's benchmarks, as bytes."""
+
+from collections.abc import Iterable
+
+import msgspec
+import numpy as np
+
+from benchmarks.families import FAMILIES, SIZES, Model
+
+
+def as_jsonl(problems: Iterable[Model]) -> bytes:
+    return b"".join(msgspec.json.encode(problem) + b"\n" for problem in problems)
+
+
+def family(name: str, size: tuple[int, ...], count: int) -> bytes:
+    rng = np.random.default_rng(1)
+    return as_jsonl(FAMILIES[name](rng, *size) for _ in range(count))
+
+
+def dense(count: int) -> bytes:
+    return family("production", (10, 20), count)
+
+
+def dense_with_all_digits(count: int) -> bytes:
+    """As a program writes computed numbers: 17 digits each, and nearly three times the bytes."""
+    rng = np.random.default_rng(1)
+
+    def blurred(problem: Model) -> Model:
+        for key in ("c", "A_ub", "b_ub"):
+            values = np.array(problem[key])
+            problem[key] = (values * rng.uniform(0.99, 1.01, values.shape)).tolist()
+        return problem
+
+    return as_jsonl(blurred(FAMILIES["production"](rng, 10, 20)) for _ in range(count))
+
+
+def mixed(count: int) -> bytes:
+    rng = np.random.default_rng(2)
+    kinds = [(name, size) for name, size in SIZES if name != "production"]
+    chosen = (kinds[kind] for kind in rng.integers(len(kinds), size=count))
+    return as_jsonl(FAMILIES[name](rng, *size) for name, size in chosen)
+
+
+def price_sweep(count: int) -> tuple[bytes, bytes]:
+    """A 25 × 30 feed blend, and a table in which every price varies by about 15%."""
+    rng = np.random.default_rng(3)
+    base = FAMILIES["blend"](rng, 25, 30)
+    prices = (np.array(base["c"]) * rng.lognormal(0, 0.15, (count, 30))).round(2)
+    header = ",".join(["scenario", *(f"cost:x{number}" for number in range(1, 31))]).encode()
+    rows = (
+        b"s%d,%b" % (n, msgspec.json.encode(row.tolist())[1:-1]) for n, row in enumerate(prices)
+    )
+    return msgspec.json.encode(base), b"\n".join([header, *rows, b""])
