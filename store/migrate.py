@@ -32,13 +32,11 @@ def migrate(database: Database) -> None:
     with database.write() as connection:
         if not database.sqlite:
             connection.execute(select(func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
-        config = _config()
-        config.attributes["connection"] = connection
-        command.upgrade(config, "head")
+        command.upgrade(alembic_config(connection), "head")
 
 
 def _is_current(connection: Connection) -> bool:
-    scripts = ScriptDirectory.from_config(_config())
+    scripts = ScriptDirectory.from_config(alembic_config(connection))
     revision = MigrationContext.configure(connection).get_current_revision()
     if revision is not None and revision not in {
         known.revision for known in scripts.walk_revisions()
@@ -49,8 +47,8 @@ def _is_current(connection: Connection) -> bool:
     return revision == scripts.get_current_head()
 
 
-def _config() -> Config:
-    config = Config()
+def alembic_config(connection: Connection) -> Config:
+    config = Config(attributes={"connection": connection})
     folder = str(Path(facetlp.migrations.__file__).parent)
     config.set_main_option("script_location", folder.replace("%", "%%"))
     return config
