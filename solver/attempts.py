@@ -1,19 +1,20 @@
-"""Solving one problem with HiGHS, in one way after another, until a certificate passes the check."""
+"""Solving with HiGHS, in one way after another, until a certificate passes the check."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import highspy
 import numpy as np
 
-from facetlp.solver import tolerances
+from facetlp.solver import rays, tolerances
 from facetlp.solver.answers import Answers, Status
 from facetlp.solver.arrays import Codes, Floats
 from facetlp.solver.highs import Watch, load, run, set_places
 from facetlp.solver.pack import pack_problems
 from facetlp.solver.problem import Problem
-from facetlp.solver.scaling import Scaled, scaled, unscaled
+from facetlp.solver.scaling import Scaled, is_well_scaled, scaled, unscaled
 from facetlp.solver.verify import verify
 
 _MODEL = highspy.HighsModelStatus
@@ -22,9 +23,10 @@ _TIGHT: dict[str, Any] = {
     "dual_feasibility_tolerance": tolerances.HIGHS_TIGHT,
 }
 _CAREFUL = _TIGHT | {"presolve": "off", "infinite_bound": 1e300, "infinite_cost": 1e300}
+# From a good basis, let it choose the primal simplex, and skip computing exact edge weights.
+_WARM = {"simplex_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 _PRIMAL_SIMPLEX = {"simplex_strategy": 4}
 _INTERIOR_POINT = {"solver": "ipx", "ipm_iteration_limit": 300}
-_RAY_DUST = (0.0, 1e-13, 1e-11, 1e-9)  # shares of a ray's largest entry to try dropping
 
 
 @dataclass
@@ -67,10 +69,14 @@ class _Attempts:
         self.watch = watch
         self.iterations = 0
 
+    @cached_property
+    def _scaled(self) -> Scaled:
+        return scaled(self.problem, self.watch.look)
+
     def all(self, places: Codes | None) -> Iterator[Verdict]:
         """Ever slower and more careful verdicts, each computed only when it is asked for."""
-        model = unscaled(self.problem) if _is_well_scaled(self.problem) else scaled(self.problem)
-        highs = load(model.problem)
+        model = unscaled(self.problem) if is_well_scaled(self.problem) else self._scaled
+        highs = load(model.problem, **({} if places is None else _WARM))
         if places is not None:
             set_places(highs, places)
         yield from self._verdicts(model, highs)
@@ -79,13 +85,14 @@ class _Attempts:
             highs = load(model.problem, **_CAREFUL)
             highs.setBasis(basis)
             yield from self._verdicts(model, highs)
-        for model in (scaled(self.problem), unscaled(self.problem)):
-            if highs.getModelStatus() != _MODEL.kOptimal:
+        for model in (self._scaled, unscaled(self.problem)):
+            seems_solvable = highs.getModelStatus() == _MODEL.kOptimal
+            if not seems_solvable:
                 yield from self._without_optimum(model)
             for settings in ({}, _PRIMAL_SIMPLEX, _INTERIOR_POINT):
                 highs = load(model.problem, **_CAREFUL, **settings)
                 yield from self._verdicts(model, highs)
-            if highs.getModelStatus() == _MODEL.kOptimal:
+            if seems_solvable:
                 yield from self._without_optimum(model)
 
     def _run(self, highs: highspy.Highs) -> highspy.HighsModelStatus:
@@ -98,7 +105,9 @@ class _Attempts:
 
     def _verdicts(self, model: Scaled, highs: highspy.Highs) -> Iterator[Verdict]:
         status = self._run(highs)
-        if status == _MODEL.kOptimal:
+        if status == _MODEL.kModelEmpty:
+            yield Verdict(Status.OPTIMAL, np.zeros(len(model.columns)), np.zeros(len(model.rows)))
+        elif status == _MODEL.kOptimal:
             solution = highs.getSolution()
             duals = np.array(solution.row_dual) * model.objective / model.rows
             sense = -1.0 if self.problem.maximize else 1.0
@@ -123,15 +132,17 @@ class _Attempts:
         highs = load(_best_direction(model.problem), **_CAREFUL)
         if self._run(highs) != _MODEL.kOptimal:
             return
-        for direction in _cleanings(np.array(highs.getSolution().col_value)):
+        for direction in rays.versions(
+            np.array(highs.getSolution().col_value), model.problem.matrix()
+        ):
             bound = np.where(direction > 0.0, self.problem.upper, self.problem.lower)
-            ray = _normalised(np.where(np.isinf(bound), direction * model.columns, 0.0))
+            ray = rays.normalised(np.where(np.isinf(bound), direction * model.columns, 0.0))
             yield Verdict(Status.UNBOUNDED, self._point(model, solution), ray=ray)
 
     def _infeasible(self, model: Scaled, weights: Floats) -> Iterator[Verdict]:
-        for cleaned in _cleanings(weights):
+        for cleaned in rays.versions(weights, model.problem.matrix().T):
             yield Verdict(
-                Status.INFEASIBLE, ray=_normalised(self._row_weights(cleaned / model.rows))
+                Status.INFEASIBLE, ray=rays.normalised(self._row_weights(cleaned / model.rows))
             )
 
     def _point(self, model: Scaled, solution: highspy.HighsSolution) -> Floats:
@@ -142,30 +153,6 @@ class _Attempts:
         """Without those that lean on a missing bound; positive ones lean on the lower."""
         bound = np.where(weights > 0.0, self.problem.row_lower, self.problem.row_upper)
         return np.where(np.isinf(bound), 0.0, weights)
-
-
-def _is_well_scaled(problem: Problem) -> bool:
-    """Whether HiGHS's absolute tolerances and cut-offs make sense in the problem's own units."""
-    limit = tolerances.HIGHS_RANGE
-    entries = np.abs(problem.values[problem.values != 0.0])
-    bounds = np.concatenate([problem.lower, problem.upper, problem.row_lower, problem.row_upper])
-    largest = (np.abs(data[np.isfinite(data)]).max(initial=0.0) for data in (problem.c, bounds))
-    return bool(
-        entries.min(initial=1.0) >= 1 / limit
-        and entries.max(initial=1.0) <= limit
-        and all(size == 0.0 or limit**-0.5 <= size <= limit**2 for size in largest)
-    )
-
-
-def _cleanings(ray: Floats) -> Iterator[Floats]:
-    largest = np.abs(ray).max(initial=0.0)
-    if largest > 0.0:
-        for dust in _RAY_DUST:
-            yield np.where(np.abs(ray) > dust * largest, ray, 0.0)
-
-
-def _normalised(ray: Floats) -> Floats:
-    return ray / (np.abs(ray).max() or 1.0) + 0.0
 
 
 def _least_violation(problem: Problem) -> Problem:

@@ -48,6 +48,7 @@ def read_empty_face(t: Tableau, pin: int, outward: float, ray: Floats) -> int:
     row = t.proof_row
     excess, far = violation(t, row)
     way = -1.0 if (far if far != 0.0 else excess) > 0.0 else 1.0
+    noise = tolerances.SNAP * tolerances.PIVOT * np.sqrt(1.0 + t.norm[row])
     for i in range(t.m):
         ray[i] = 0.0
     for j in range(-1, t.n):
@@ -56,7 +57,7 @@ def read_empty_face(t: Tableau, pin: int, outward: float, ray: Floats) -> int:
         if v == pin and weight * outward > 0.0:
             if abs(weight) > tolerances.PIVOT:
                 return EMPTY
-        elif v >= t.n and abs(weight) > tolerances.SNAP * tolerances.PIVOT:
+        elif v >= t.n and abs(weight) > noise:
             bound = t.lower[v] if weight > 0.0 else t.upper[v]
             ray[v - t.n] = weight / t.unit[v] if abs(bound) < np.inf else 0.0
     return INFEASIBLE

@@ -12,18 +12,19 @@ from facetlp.solver.progress import INFEASIBLE, UNBOUNDED, Faces, Frontier
 from facetlp.solver.searchlog import SearchLog
 from facetlp.solver.tableau import MOST_CELLS, MOST_VARIABLES, workspace
 
-# The crossover to HiGHS, from benchmarks/kernel.py. A pivot's cost grows with the tableau's cells
-# here, and with the matrix's nonzeros there, so a larger tableau must be full enough to pay.
-ANY_DENSITY_CELLS = 60_000
+# The crossover to HiGHS, from benchmarks/kernel.py. A pivot here touches every cell, and there
+# about every nonzero, so a tableau pays if it is small, or has few rows, or is full enough.
+SMALL_CELLS = 25_000
+FEW_ROWS = 128
 CELLS_A_NONZERO = 10
 
 
 def suits(pack: Pack) -> Flags:
     """Which jobs are faster on a dense tableau than in HiGHS."""
     n, m = pack.col_at[1:] - pack.col_at[:-1], pack.row_at[1:] - pack.row_at[:-1]
-    nonzeros = pack.indptr[pack.indptr_at + m].astype(np.int64)
-    worthwhile = np.maximum(CELLS_A_NONZERO * nonzeros, ANY_DENSITY_CELLS)
-    return (m * n <= np.minimum(worthwhile, MOST_CELLS)) & (m + n <= MOST_VARIABLES)
+    cells, nonzeros = m * n, pack.indptr[pack.indptr_at + m]
+    pays = (cells <= SMALL_CELLS) | (m <= FEW_ROWS) | (cells // CELLS_A_NONZERO <= nonzeros)
+    return pays & (cells <= MOST_CELLS) & (m + n <= MOST_VARIABLES)
 
 
 def prepare(

@@ -7,6 +7,7 @@ import numpy as np
 
 from facetlp.solver import tolerances
 from facetlp.solver.jit import inner
+from facetlp.solver.lanes import LANES, get, greatest, if_above, larger, smaller, spread, store
 from facetlp.solver.progress import BASIC, EMPTY, FREE, LOWER, SOLVED, STALLED, UNSEARCHED, UPPER
 from facetlp.solver.tableau import (
     Tableau,
@@ -17,9 +18,11 @@ from facetlp.solver.tableau import (
     slack_allowed,
     violation,
 )
-from facetlp.solver.vectors import add_multiple
+from facetlp.solver.vectors import add_multiple, minimum, position
 
+FAR_FIRST = 1e50  # weighs a multiple of M so that it outranks every finite violation
 _MOST_RECHECKS = 12
+_FEW_PIVOTS = 50  # too few for the reduced costs to drift
 _IDLE_STEPS = 30  # steps in a row that leave L as it was, before the costs are perturbed
 
 
@@ -27,7 +30,8 @@ _IDLE_STEPS = 30  # steps in a row that leave L as it was, before the costs are 
 def increments(t: Tableau, pin: int, steps: int) -> int:
     """Project onto the pinned variable's hyperplane, if there is one, and step until done.
 
-    The tableau must be at a corner. Returns UNSEARCHED if `steps` were not enough.
+    The tableau must be at a corner. Returns UNSEARCHED if it should be rebuilt before the search
+    goes on: after `steps` pivots, or before a verdict that a small pivot has put in doubt.
     """
     row = _row_of(t, pin)
     fresh, rechecks, last = True, 0, t.pivots + steps
@@ -38,6 +42,8 @@ def increments(t: Tableau, pin: int, steps: int) -> int:
             fresh = False
             if t.idle > _IDLE_STEPS:
                 _perturb(t)
+        elif t.shaky:
+            break
         elif fresh and (row >= 0 or not t.perturbed):
             t.proof_row = row
             return EMPTY if row >= 0 else SOLVED
@@ -45,9 +51,12 @@ def increments(t: Tableau, pin: int, steps: int) -> int:
             return STALLED
         else:
             # A verdict stands only on the true costs, and on values that have not drifted.
-            if row < 0:
-                _restore_costs(t)
-            go_to_corner(t)
+            if t.perturbed or t.far_count or t.pivots > _FEW_PIVOTS:
+                if row < 0:
+                    _restore_costs(t)
+                go_to_corner(t)
+            else:
+                compute_levels(t)
             fresh, rechecks = True, rechecks + 1
         row = -1
     return UNSEARCHED
@@ -65,20 +74,23 @@ def _row_of(t: Tableau, variable: int) -> int:
 
 @inner
 def _farthest_row(t: Tableau) -> int:
-    """Steepest edge: the greatest violation²/(1 + ‖b_k‖²), infinite ones first; or -1."""
-    chosen = far_chosen = -1
-    greatest = far_greatest = 0.0
-    for i in range(t.m):
-        excess, far = violation(t, i)
-        if far != 0.0:
-            distance = far * far / (1.0 + t.norm[i])
-            if distance > far_greatest:
-                far_chosen, far_greatest = i, distance
-        else:
-            distance = excess * excess / (1.0 + t.norm[i])
-            if distance > greatest:
-                chosen, greatest = i, distance
-    return far_chosen if far_chosen >= 0 else chosen
+    """Steepest edge: the row with the greatest violation²/(1 + ‖b_k‖²), or -1 if none has any."""
+    scores = spread(0.0)
+    for i in range(0, t.height, LANES):
+        level, low, high = get(t.level, i), get(t.low, i), get(t.high, i)
+        excess = abs(level - smaller(larger(level, low), high))
+        allowed = t.primal_tolerance + tolerances.PRIMAL * abs(level)
+        excess = if_above(excess, allowed, excess, 0.0)
+        if t.far_count:
+            far = get(t.far_level, i)
+            ahead = abs(if_above(far, 0.0, high, low))
+            far_excess = if_above(np.inf, ahead, far * FAR_FIRST, 0.0)
+            excess = if_above(abs(far), tolerances.PIVOT, far_excess, excess)
+        score = excess * excess / (1.0 + get(t.norm, i))
+        store(t.score, i, score)
+        scores = larger(score, scores)
+    best = greatest(scores)
+    return position(t.score, t.height, best) if best > 0.0 else -1
 
 
 @inner
@@ -91,85 +103,87 @@ def project(t: Tableau, row: int, way: float) -> bool:
     excess, far = violation(t, row)
     if far != 0.0 or excess != 0.0:
         way = -1.0 if (far if far != 0.0 else excess) > 0.0 else 1.0
-    count = _gather_candidates(t, row, way)
-    flips = _pass_breakpoints(t, count, -way * excess, -way * far, slack_allowed(t, t.level[row]))
-    if flips == count:
+    _compute_ratios(t, row, way)
+    flips = _pass_breakpoints(t, -way * excess, -way * far, slack_allowed(t, t.level[row]))
+    column = _steadiest(t) if flips >= 0 else -1
+    if column < 0:
         return False
-    chosen = _steadiest(t, flips, count)
-    while flips > 0 and t.alpha[chosen] < tolerances.SAFE_PIVOT:
-        flips -= 1
-        if t.alpha[flips] > t.alpha[chosen]:
-            chosen = flips
-    t.idle = t.idle + 1 if t.ratio[chosen] * t.alpha[chosen] <= t.dual_tolerance else 0
-    _flip(t, flips, t.ratio[chosen])
-    _pivot(t, row, np.int64(t.candidate[chosen]), LOWER if way > 0.0 else UPPER)
+    ratio = t.ratio[column]
+    for c in range(flips - 1, -1, -1):
+        if t.alpha[column] >= tolerances.SAFE_PIVOT:
+            break
+        if t.alpha[t.listed[c]] > t.alpha[column]:
+            column, ratio, flips = np.int64(t.listed[c]), t.flip_ratio[c], c
+    t.idle = t.idle + 1 if ratio * t.alpha[column] <= t.dual_tolerance else 0
+    if flips:
+        _flip(t, flips)
+    _pivot(t, row, column, LOWER if way > 0.0 else UPPER)
     return True
 
 
 @inner
-def _gather_candidates(t: Tableau, row: int, way: float) -> int:
-    """The y that can move x_k this way: `alpha` is how fast, `ratio` the loss of L for a unit."""
-    at = np.uint64(row * t.width)
+def _compute_ratios(t: Tableau, row: int, way: float) -> None:
+    """How fast each y moves x_k this way (`alpha`), and at what loss of L a unit (`ratio`).
+
+    `reach` is the ratio with a little of the dual tolerance. Both are infinite for a useless y.
+    """
+    at, slack = row * t.width, 0.1 * t.dual_tolerance
     if t.has_free:
         for j in range(t.n):
             if t.place[t.nonbasic[j]] == FREE:
-                t.move[j] = 1.0 if way * t.cells[at + np.uint64(j)] > 0.0 else -1.0
-    count = 0
-    for j in range(t.n):
-        alpha = way * t.cells[at + np.uint64(j)] * t.move[j]
-        c = np.uint64(count)
-        t.candidate[c], t.alpha[c], t.ratio[c] = j, alpha, -t.reduced[j] * t.move[j]
-        count += alpha > tolerances.PIVOT
-    for k in range(count):
-        t.ratio[k] = max(t.ratio[k], 0.0) / t.alpha[k]
-    return count
+                t.move[j] = 1.0 if way * t.cells[at + j] > 0.0 else -1.0
+    for j in range(0, t.width, LANES):
+        move = get(t.move, j)
+        alpha = get(t.cells, at + j) * move * way
+        inverse, loss = 1.0 / alpha, larger(0.0 - get(t.reduced, j) * move, 0.0)
+        store(t.alpha, j, alpha)
+        store(t.ratio, j, if_above(alpha, tolerances.PIVOT, loss * inverse, np.inf))
+        store(t.reach, j, if_above(alpha, tolerances.PIVOT, (loss + slack) * inverse, np.inf))
 
 
 @inner
-def _pass_breakpoints(t: Tableau, count: int, gap: float, far_gap: float, allowed: float) -> int:
-    """Bring to the front, cheapest first, the y that can cross their whole range and leave a gap."""
-    for flips in range(count):
-        cheapest, least = flips, t.ratio[flips]
-        for c in range(np.uint64(flips + 1), np.uint64(count)):
-            if t.ratio[c] < least:
-                cheapest, least = np.int64(c), t.ratio[c]
-        column = t.candidate[cheapest]
+def _pass_breakpoints(t: Tableau, gap: float, far_gap: float, allowed: float) -> int:
+    """List, cheapest first, the y that can cross their whole range and still leave a gap.
+
+    Returns how many those are, or -1 if the gap outlasts every y.
+    """
+    for flips in range(t.n):
+        ratio = minimum(t.ratio, t.width)
+        if ratio == np.inf:
+            break
+        column = np.uint64(position(t.ratio, t.width, ratio))
         v = t.nonbasic[column]
         if abs(t.upper[v] if t.move[column] > 0.0 else t.lower[v]) == np.inf:
             return flips
         if t.far[column] != 0.0:
-            far_gap -= t.alpha[cheapest]
+            far_gap -= t.alpha[column]
         else:
-            gap -= t.alpha[cheapest] * (t.upper[v] - t.lower[v])
+            gap -= t.alpha[column] * (t.upper[v] - t.lower[v])
         if far_gap < -tolerances.PIVOT or (far_gap <= tolerances.PIVOT and gap <= allowed):
             return flips
-        t.candidate[cheapest], t.candidate[flips] = t.candidate[flips], column
-        t.alpha[cheapest], t.alpha[flips] = t.alpha[flips], t.alpha[cheapest]
-        t.ratio[cheapest], t.ratio[flips] = t.ratio[flips], least
-    return count
+        t.listed[flips], t.flip_ratio[flips] = column, ratio
+        t.ratio[column] = t.reach[column] = np.inf
+        t.work += t.width
+    return -1
 
 
 @inner
-def _steadiest(t: Tableau, first: int, count: int) -> int:
-    """Harris's rule: the largest pivot among the candidates that tie for the least ratio."""
-    reach, slack = np.inf, 0.1 * t.dual_tolerance
-    for c in range(np.uint64(first), np.uint64(count)):
-        reach = min(reach, t.ratio[c] + slack / t.alpha[c])
-    chosen, largest = first, 0.0
-    for c in range(np.uint64(first), np.uint64(count)):
-        if t.ratio[c] <= reach and t.alpha[c] > largest:
-            chosen, largest = np.int64(c), t.alpha[c]
-    return chosen
+def _steadiest(t: Tableau) -> int:
+    """Harris's rule: the column with the largest pivot among those that tie for the least ratio."""
+    reach, pivots = minimum(t.reach, t.width), spread(0.0)
+    for j in range(0, t.width, LANES):
+        pivot = if_above(get(t.ratio, j), reach, 0.0, get(t.alpha, j))
+        store(t.score, j, pivot)
+        pivots = larger(pivot, pivots)
+    return position(t.score, t.width, greatest(pivots))
 
 
 @inner
-def _flip(t: Tableau, flips: int, ratio: float) -> None:
-    """Send those of the first candidates that the step passes to their other bounds."""
-    afresh = 8 * flips > t.n  # whole rows are cheaper than that many columns
+def _flip(t: Tableau, flips: int) -> None:
+    """Send the listed y to their other bounds."""
+    afresh = 2 * LANES * flips > t.width + 3 * LANES  # whole rows cost less than that many columns
     for c in range(flips):
-        if t.ratio[c] > ratio:
-            break
-        column = np.int64(t.candidate[c])
+        column = np.int64(t.listed[c])
         value, far = t.value[column], t.far[column]
         put(t, column, UPPER if t.move[column] > 0.0 else LOWER)
         t.far_count -= far != 0.0
@@ -189,24 +203,26 @@ def _pivot(t: Tableau, row: int, column: int, side: int) -> None:
     pivot = t.cells[row * width + column]
     step = ((t.low[row] if side == LOWER else t.high[row]) - t.level[row]) / pivot
     far_step = -t.far_level[row] / pivot
-    count = exchange(t, row, column)
-    for e in range(count):
-        t.level[t.entry_row[e]] += t.entry[e] * step
-        t.far_level[t.entry_row[e]] += t.entry[e] * far_step
-    t.level[row], t.far_level[row] = t.value[column] + step, t.far[column] + far_step
-    v = t.basic[row]
-    t.place[v], t.low[row], t.high[row] = BASIC, t.lower[v], t.upper[v]
-    t.far_count -= t.far[column] != 0.0
-    if t.far_count == 0:
-        for i in range(t.m):
-            t.far_level[i] = 0.0
     # Harris's rule lets a reduced cost stray just past zero; a step on that would raise L.
     reduced = t.reduced[column] if t.reduced[column] * t.move[column] < 0.0 else 0.0
     t.reduced[column] = 0.0
-    add_multiple(t.reduced, 0, t.cells, row * width, reduced, width)
+    t.far_count -= t.far[column] != 0.0
+    exchange(t, row, column)
+    for i in range(0, t.height, LANES):
+        entry = get(t.entry, i)
+        store(t.level, i, get(t.level, i) + entry * step)
+        store(
+            t.far_level, i, get(t.far_level, i) + entry * far_step if t.far_count else spread(0.0)
+        )
+    t.level[row] = t.value[column] + step
+    t.far_level[row] = t.far[column] + far_step if t.far_count else 0.0
+    v = t.basic[row]
+    t.place[v], t.low[row], t.high[row] = BASIC, t.lower[v], t.upper[v]
     put(t, column, side)
+    add_multiple(t.reduced, 0, t.cells, row * width, reduced, width)
     t.pivots += 1
-    t.work += (count + 12) * width + 16 * t.m
+    t.shaky |= abs(pivot) < tolerances.SHAKY_PIVOT
+    t.work += 8 * width + 16 * t.m
 
 
 @inner

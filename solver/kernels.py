@@ -7,7 +7,8 @@ import numpy as np
 from facetlp.solver.answers import Engine
 from facetlp.solver.arrays import Codes, Floats, Indices
 from facetlp.solver.certificate import read_empty_face, read_solved_face, write_multipliers
-from facetlp.solver.corner import eliminate, rank_hyperplanes, write_corner
+from facetlp.solver.corner import bet_on_the_walk, eliminate, rank_hyperplanes, write_corner
+from facetlp.solver.exponents import find_exponents
 from facetlp.solver.increments import increments
 from facetlp.solver.jit import inner, kernel
 from facetlp.solver.pack import Pack
@@ -25,14 +26,13 @@ from facetlp.solver.progress import (
     Faces,
     Frontier,
 )
-from facetlp.solver.scaling import find_exponents
-from facetlp.solver.tableau import Tableau, build, go_to_corner, load, same_matrix
+from facetlp.solver.tableau import Tableau, build, fill, go_to_corner, load, same_matrix
 
 # Work is counted in tableau cells touched. Charging a job by its work instead of by the clock
 # keeps a time limit from depending on its neighbours.
 SECONDS_A_CELL = 2e-10
 _CALL_BUDGET = 200_000_000  # after this much, Python looks at the stop check
-_JOB_BUDGET = 2_000_000_000  # a search that needs more is HiGHS's
+_JOB_BUDGET = 1_000_000_000  # a search that needs more is HiGHS's
 _DENSE = int(Engine.DENSE)
 
 
@@ -59,16 +59,13 @@ def prepare_jobs(
         cols, last_col = pack.col_at[job], pack.col_at[job + 1]
         n = last_col - cols
         exponents, places = frontier.exponents[a:b], frontier.places[a:b]
-        if same_matrix(pack, job, scaled_job):
+        known = same_matrix(pack, job, scaled_job)
+        if known:
             for v in range(b - a):
                 exponents[v] = frontier.exponents[frontier.at[scaled_job] + v]
         else:
-            indptr = pack.indptr[pack.indptr_at[job] :][: b - a - n + 1]
-            indices, values = (
-                pack.indices[pack.indices_at[job] :],
-                pack.values[pack.values_at[job] :],
-            )
-            find_exponents(indptr, indices, values, exponents, t.cells[:])
+            fill(t, pack, job)
+            find_exponents(t, exponents)
         scaled_job = job
         for v in range(b - a):
             places[v] = start[v] if len(start) == b - a else LOWER if v < n else BASIC
@@ -77,7 +74,7 @@ def prepare_jobs(
         if _bounds_cross(t):
             faces.outcome[job] = INFEASIBLE
             continue
-        build(t, pack, job)
+        build(t, pack, job, not known)
         eliminate(t)
         sense = 1.0 if pack.maximize[job] else -1.0
         corner_objective[job] = sense * write_corner(t, corner[cols:last_col]) + pack.c0[job] + 0.0
@@ -85,6 +82,8 @@ def prepare_jobs(
             places[v] = frontier.best_places[a + v] = t.place[v]
         if rank_hyperplanes(t, frontier.ranks[a:b]) == 0:
             faces.outcome[job] = read_solved_face(t, -1, 0.0, sense, faces.values[a:b], rays[a:b])
+        elif len(start) == b - a:
+            bet_on_the_walk(t, start, frontier.bets[a:b])
         faces.spent[job] = t.work * SECONDS_A_CELL
         work += t.work
     return len(frontier.job)
@@ -115,7 +114,7 @@ def search_jobs(
         outcome = UNSEARCHED
         while outcome == UNSEARCHED:
             # Rebuilding the tableau now and then keeps round-off from piling up in it.
-            build(t, pack, job)
+            build(t, pack, job, np.bool_(False))
             go_to_corner(t)
             outcome = increments(t, pin, 100 + 3 * min(t.m, t.n))
             if outcome == UNSEARCHED and (t.pivots > 20 * (b - a) + 200 or t.work > _JOB_BUDGET):
@@ -127,7 +126,7 @@ def search_jobs(
             outcome = read_solved_face(t, pin, outward, sense, values, rays[a:b])
         if outcome == UNBOUNDED:
             faces.objective[entry] = sense * np.inf
-        elif outcome == SOLVED or outcome == OPTIMAL:
+        elif outcome in (SOLVED, OPTIMAL):
             faces.objective[entry] = (
                 _total(pack.c[pack.col_at[job] :][: t.n], values) + pack.c0[job]
             )

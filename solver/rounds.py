@@ -46,7 +46,7 @@ _NO_CERTIFICATE = (
 def search_faces(
     pack: Pack, frontier: Frontier, picks: Indices, options: Options, stop: StopCheck
 ) -> tuple[Faces, dict[int, Floats]]:
-    """One kernel call for the dense jobs; then HiGHS for the large ones and for any that stalled."""
+    """One kernel call for the dense jobs; then HiGHS for the large ones and any that stalled."""
     faces, rays = dense.search(pack, frontier, picks, stop)
     for_highs = (~frontier.dense & (picks != NO_PICK)) | (faces.outcome == STALLED)
     for entry in for_highs.nonzero()[0].tolist():
@@ -98,6 +98,8 @@ class Round:
             return
         if found.worker not in self.workers:
             self.workers.append(found.worker)
+        if self.options.hyperplanes == "all":  # searches after the proof take time too
+            self.frontier.spent[:] += np.where(self._pending(), 0.0, found.faces.spent)
         self.take(found.faces, found.rays, picks)
         self._record(found.faces, picks, self.workers.index(found.worker))
 
@@ -143,7 +145,7 @@ class Round:
         return self.answers.status[self.frontier.job] == int(Status.PENDING)
 
     def _widths(self, number: int) -> Ints:
-        """Each job's searches in this round. That depends on nothing but the job and the options."""
+        """Each job's searches in this round, which depend on the job and the options alone."""
         frontier = self.frontier
         if self.options.hyperplanes == "all":
             return np.full(len(frontier.job), ALL_WIDTH)
@@ -184,12 +186,14 @@ class Round:
         passed = verify(self.pack, self.answers, self.frontier.job[entries])
         for entry in entries[~passed].tolist():
             self._solve_again(int(self.frontier.job[entry]), self.frontier.spent[entry])
+        self.answers.hyperplane[self.answers.status == int(Status.INFEASIBLE)] = 0  # no face won
 
     def _solve_again(self, job: int, spent: float) -> None:
         """The fallback, for an answer that failed the check: HiGHS, with no pin and no start."""
         answers, jobs = self.answers, np.array([job], np.int32)
         if answers.status[job] == Status.TIME_LIMIT:
             return self._give_up(jobs, Status.TIME_LIMIT)
+        self._retract(job)
         problem, watch = self.pack.problem(job), sparse.watch_for(self.options, spent, self.stop)
         try:
             attempts.solve(problem, watch).write(answers, job)
@@ -198,6 +202,16 @@ class Round:
         answers.engine[job], answers.hyperplane[job] = Engine.HIGHS, 0
         if not verify(self.pack, answers, jobs)[0]:
             self._give_up(jobs, Status.FAILED)
+
+    def _retract(self, job: int) -> None:
+        """Take back what the log says of the face whose proof failed."""
+        log = self.log
+        failed = (log.job == job) & (log.k == self.answers.hyperplane[job])
+        self.log = replace(
+            log,
+            status=np.where(failed, np.int8(FaceStatus.SKIPPED), log.status),
+            objective=np.where(failed, np.nan, log.objective),
+        )
 
     def _give_up(self, jobs: Indices, status: Status) -> None:
         for job in jobs.tolist():

@@ -47,7 +47,7 @@ def prepare(
     value, far = _corner(problem)
     corner = np.where(far == 0.0, value, np.copysign(np.inf, far)) + 0.0
     log.corner[log.col_at[job] : log.col_at[job + 1]] = corner
-    log.corner_objective[job] = (problem.c * corner).sum() + problem.c0
+    log.corner_objective[job] = (problem.c * corner).sum() + problem.c0 + 0.0
     ranks = frontier.ranks[frontier.span(job)]
     with np.errstate(all="ignore"):  # an overflow can only misorder the ranks
         rows, above = _ranked_rows(problem, value, far)
@@ -105,7 +105,7 @@ def search(
     try:
         verdict = attempts.solve(face, watch, known if (known == BASIC).any() else None)
     except OutOfTime:
-        faces.outcome[entry] = OUT_OF_TIME
+        faces.outcome[entry], faces.spent[entry] = OUT_OF_TIME, np.inf
         return None
     # The pin's multiplier has the right sign just when the certificate holds without the pin.
     proven = face is problem or verdict.holds_for(problem)
@@ -129,7 +129,8 @@ def _write_face(
     if verdict.duals is None:
         faces.objective[entry], values[:n] = sense * np.inf, verdict.x
         return
-    faces.objective[entry] = (problem.c * verdict.x).sum() + problem.c0 + 0.0
+    # Summed in order, as the check does, so that the winning face shows the answer's very bits.
+    faces.objective[entry] = np.append(problem.c * verdict.x, problem.c0).cumsum()[-1] + 0.0
     if outcome == OPTIMAL:
         values[:n], values[n:] = verdict.x, verdict.duals
     else:

@@ -6,7 +6,6 @@ from facetlp.solver.answers import Status
 from facetlp.solver.arrays import Codes, Flags, Floats, Indices, Ints
 from facetlp.solver.jit import kernel
 from facetlp.solver.progress import (
-    INFEASIBLE,
     LOWER,
     NO_PICK,
     OPTIMAL,
@@ -56,9 +55,9 @@ def take_maximum(
         if outcome >= OPTIMAL:
             settled[entry] = True
             status[job], engine[job] = _STATUSES[outcome], faces.engine[entry]
-            hyperplane[job] = 0 if outcome == INFEASIBLE else k
+            hyperplane[job] = k
             n = col_at[job + 1] - col_at[job]
-            for j in range(n if outcome == OPTIMAL or outcome == UNBOUNDED else 0):
+            for j in range(n if outcome in (OPTIMAL, UNBOUNDED) else 0):
                 x[col_at[job] + j] = faces.values[a + j]
             for i in range(b - a - n if outcome == OPTIMAL else 0):
                 duals[row_at[job] + i] = faces.values[a + n + i]

@@ -27,7 +27,6 @@ from facetlp.solver.progress import (
     Start,
 )
 from facetlp.solver.rounds import Round, search_faces
-from facetlp.solver.scaling import scaled
 from facetlp.solver.searchlog import SearchLog
 
 __all__ = ["Found", "Progress", "Start", "prepare", "reduce", "search", "solved_start", "warm_up"]
@@ -108,7 +107,6 @@ def warm_up() -> None:
     pack, options = pack_problems([problem]), Options()
     # Skipping the search makes the reducer release the pin, which calls on all the other kernels.
     reduce(pack, prepare(pack, options), [None], options)
-    scaled(problem)
 
 
 def _corners(

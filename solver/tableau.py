@@ -5,23 +5,26 @@ cost pushes it toward a bound that it lacks sits at a + b·M, for an M larger th
 multiple of M is carried beside every value as its "far" part, so no artificial number ever exists.
 """
 
+import threading
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from facetlp.solver import tolerances
 from facetlp.solver.arrays import Codes
+from facetlp.solver.exponents import two_to, typical
 from facetlp.solver.jit import inner
+from facetlp.solver.lanes import LANES, get, multiply_add, spread, store, total
 from facetlp.solver.pack import Pack
 from facetlp.solver.progress import BASIC, FREE, LOWER, UPPER
-from facetlp.solver.scaling import two_to, typical
-from facetlp.solver.vectors import LANES, add_multiple, dot
+from facetlp.solver.vectors import add_multiple, dot, padded
 
 Tableau: TypeAlias = Any  # one record of the dtype below
 
 MOST_CELLS = 400_000
-MOST_VARIABLES = 8_200  # rows included; not a power of two, so the arrays spread over the cache
+MOST_VARIABLES = 8_200  # rows included; whole vectors, but no power of two, which caches dislike
 _ROOM = MOST_CELLS + LANES * MOST_VARIABLES  # with the rows' padding
+_CACHE_LINE = 64
 
 
 def _arrays(kind: type, *names: str) -> list[tuple[str, type, tuple[int]]]:
@@ -39,24 +42,31 @@ _TABLEAU = np.dtype(
         *_arrays(np.float64, "reduced", "value", "far", "move"),
         # By row. `norm` is ‖b_k‖².
         *_arrays(np.float64, "level", "far_level", "low", "high", "norm", "kept_norm"),
-        # The candidates of a ratio test, and the nonzeros of a pivot's column.
-        *_arrays(np.float64, "ratio", "alpha", "entry"),
-        *_arrays(np.uint32, "candidate", "entry_row"),
+        # For one step: the ratio test, the columns that it flips, and the pivot's column.
+        *_arrays(np.float64, "ratio", "reach", "alpha", "score", "flip_ratio", "entry"),
+        *_arrays(np.uint32, "listed", "entry_row"),
         *_arrays(np.uint32, "basic", "nonbasic", "kept_basic", "kept_nonbasic"),
         *_arrays(np.int8, "place", "kept_place"),
         *[(name, np.float64) for name in ("primal_tolerance", "dual_tolerance", "typical_cost")],
-        *[(name, np.int64) for name in ("m", "n", "width", "kept_job", "pivots", "work")],
-        *[(name, np.int64) for name in ("far_count", "has_free", "perturbed", "idle", "proof_row")],
+        *[(name, np.int64) for name in ("m", "n", "width", "height", "kept_job", "pivots", "work")],
+        *[
+            (name, np.int64)
+            for name in ("far_count", "has_free", "shaky", "perturbed", "idle", "proof_row")
+        ],
     ]
 )
 
 
+_of_this_thread = threading.local()
+
+
 def workspace() -> Any:
-    """Room for the largest tableau. Memory that a small one never touches costs nothing."""
-    memory = np.empty(_TABLEAU.itemsize + 64, np.uint8)
-    space = np.ndarray(1, _TABLEAU, memory, offset=-memory.ctypes.data % 64)
-    space["kept_job"] = -1
-    return space
+    """Room for the largest tableau, with nothing kept. What a small one never touches is free."""
+    if not hasattr(_of_this_thread, "space"):
+        memory = np.empty(_TABLEAU.itemsize + _CACHE_LINE, np.uint8)
+        _of_this_thread.space = np.ndarray(1, _TABLEAU, memory, -memory.ctypes.data % _CACHE_LINE)
+    _of_this_thread.space["kept_job"] = -1
+    return _of_this_thread.space
 
 
 @inner
@@ -72,16 +82,24 @@ def same_matrix(pack: Pack, job: int, other: int) -> bool:
 
 
 @inner
+def _set_shape(t: Tableau, pack: Pack, job: int) -> None:
+    t.m, t.n = pack.row_at[job + 1] - pack.row_at[job], pack.col_at[job + 1] - pack.col_at[job]
+    t.height, t.width = padded(t.m), padded(t.n)
+
+
+@inner
 def load(t: Tableau, pack: Pack, job: int, exponents: Codes, places: Codes) -> None:
     """Take a job's scaled costs and bounds, and the basis that `build` is to form."""
     cols, rows = pack.col_at[job], pack.row_at[job]
     n, m = pack.col_at[job + 1] - cols, pack.row_at[job + 1] - rows
-    t.m, t.n, t.width = m, n, (n + LANES - 1) // LANES * LANES
+    _set_shape(t, pack, job)
     t.pivots = t.perturbed = t.idle = 0
     t.work = 40 * (m + n)
     sense = 1.0 if pack.maximize[job] else -1.0
     for v in range(n + m):
         t.unit[v], t.place[v] = two_to(exponents[v]), places[v]
+    for v in range(n + m, t.width):
+        t.unit[v] = 1.0
     for j in range(n):
         shrink, at = two_to(-exponents[j]), np.uint64(cols + j)
         t.cost[j] = sense * pack.c[at] * t.unit[j]
@@ -95,42 +113,71 @@ def load(t: Tableau, pack: Pack, job: int, exponents: Codes, places: Codes) -> N
     t.typical_cost = cost if cost < np.inf else 1.0
     t.primal_tolerance = tolerances.PRIMAL * (bound if bound < np.inf else 1.0)
     t.dual_tolerance = tolerances.DUAL * t.typical_cost
+    # A stand-in for infinity would swamp every other digit. Should it bind, the check will tell.
+    for v in range(n + m):
+        huge = tolerances.HUGE * max(t.primal_tolerance / tolerances.PRIMAL, 1.0 / t.unit[v])
+        low, high = t.lower[v], t.upper[v]
+        t.lower[v] = -np.inf if low <= -huge and low < high else low
+        t.upper[v] = np.inf if high >= huge and low < high else high
 
 
 @inner
-def build(t: Tableau, pack: Pack, job: int) -> None:
-    """Form the tableau of the basis in `place`.
+def build(t: Tableau, pack: Pack, job: int, filled: bool) -> None:
+    """Form the tableau of the basis in `place`. `filled` says that `fill` has just run.
 
     Its bits depend on the matrix and the basis alone, so jobs that share both can share it.
     """
     if same_matrix(pack, job, t.kept_job) and _has_kept_basis(t):
         _copy_kept(t)
     else:
-        _fill(t, pack, job)
+        if not filled:
+            fill(t, pack, job)
+        _scale(t)
         _pivot_to_basis(t)
         if same_matrix(pack, job, job + 1):
             _keep(t, job)
     for i in range(t.m):
         v = t.basic[i]
         t.place[v], t.low[i], t.high[i] = BASIC, t.lower[v], t.upper[v]
+    for i in range(t.m, t.height):
+        t.level[i] = t.far_level[i] = t.low[i] = t.high[i] = t.norm[i] = t.entry[i] = 0.0
+    t.shaky = 0
     t.work += 4 * t.m * t.width
 
 
 @inner
-def _fill(t: Tableau, pack: Pack, job: int) -> None:
-    m, n, width = t.m, t.n, t.width
+def fill(t: Tableau, pack: Pack, job: int) -> None:
+    """Put the job's own matrix in the cells."""
+    _set_shape(t, pack, job)
+    n, width = t.n, t.width
     indptr = pack.indptr[pack.indptr_at[job] :]
     indices, values = pack.indices[pack.indices_at[job] :], pack.values[pack.values_at[job] :]
-    for p in range(m * width):
+    for p in range(t.m * width):
         t.cells[p] = 0.0
-    for i in range(m):
-        shrink, at = 1.0 / t.unit[n + i], np.uint64(i * width)
-        for q in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-            column = np.uint32(indices[q])
-            t.cells[at + column] = values[q] * t.unit[column] * shrink
-    for i in range(m):
-        t.basic[i] = n + i
-        t.norm[i] = dot(t.cells, i * width, t.cells, i * width, width)
+    for i in range(t.m):
+        first, last, at = np.uint64(indptr[i]), np.uint64(indptr[i + 1]), np.uint64(i * width)
+        strays = np.int32(indptr[i + 1] - indptr[i] != n)
+        for j in range(0 if strays else n):
+            strays |= indices[first + np.uint64(j)] ^ np.int32(j)
+        if strays:
+            for q in range(first, last):
+                t.cells[at + np.uint32(indices[q])] = values[q]
+        else:  # a full row in order is a plain copy
+            for j in range(n):
+                t.cells[at + np.uint64(j)] = values[first + np.uint64(j)]
+
+
+@inner
+def _scale(t: Tableau) -> None:
+    """Turn the matrix into the tableau in which every row is basic."""
+    n, width = t.n, t.width
+    for i in range(t.m):
+        shrink, squares = 1.0 / t.unit[n + i], spread(0.0)
+        for j in range(0, width, LANES):
+            cells = get(t.cells, i * width + j) * get(t.unit, j) * shrink
+            store(t.cells, i * width + j, cells)
+            squares = multiply_add(cells, cells, squares)
+        t.basic[i], t.norm[i] = n + i, total(squares)
     for j in range(n):
         t.nonbasic[j] = j
 
@@ -140,20 +187,20 @@ def _pivot_to_basis(t: Tableau) -> None:
     """Gauss-Jordan with partial pivoting. Where the basis is singular, a row stays basic."""
     waiting = 0
     for j in range(t.n):
-        t.candidate[waiting] = j
+        t.listed[waiting] = j
         waiting += t.place[j] == BASIC
     for i in range(t.m):
         if t.place[t.n + i] == BASIC:
             continue
         chosen, largest, at = -1, tolerances.SINGULAR, np.uint64(i * t.width)
         for c in range(waiting):
-            size = abs(t.cells[at + t.candidate[c]])
+            size = abs(t.cells[at + t.listed[c]])
             if size > largest:
                 chosen, largest = c, size
         if chosen >= 0:
-            exchange(t, i, np.int64(t.candidate[chosen]))
+            exchange(t, i, np.int64(t.listed[chosen]))
             waiting -= 1
-            t.candidate[chosen] = t.candidate[waiting]
+            t.listed[chosen] = t.listed[waiting]
 
 
 @inner
@@ -188,27 +235,30 @@ def _copy_kept(t: Tableau) -> None:
 
 
 @inner
-def exchange(t: Tableau, row: int, column: int) -> int:
-    """Swap a basic and a nonbasic variable. Leaves the column's old nonzeros in `entry`, counted."""
+def exchange(t: Tableau, row: int, column: int) -> None:
+    """Swap a basic and a nonbasic variable. Leaves the column's other old entries in `entry`."""
     width = t.width
     at = row * width
     inverse = 1.0 / t.cells[at + column]
-    t.cells[at + column] = 0.0
+    t.cells[at + column] = -1.0
     count = 0
     for i in range(t.m):
         p = np.uint64(i * width + column)
-        t.entry[np.uint64(count)], t.entry_row[np.uint64(count)] = t.cells[p], i
-        count += abs(t.cells[p]) > tolerances.DUST
-        t.cells[p] = 0.0
-    t.cells[at + column] = -1.0
-    for p in range(np.uint64(at), np.uint64(at + width)):
-        t.cells[p] *= -inverse
+        cell = t.cells[p]
+        t.entry[i], t.entry_row[np.uint64(count)] = cell, i
+        count += (abs(cell) > tolerances.DUST) & (i != row)
+        t.cells[p] = cell if i == row else 0.0
+    squares = spread(0.0)
+    for j in range(at, at + width, LANES):
+        cells = get(t.cells, j) * -inverse
+        store(t.cells, j, cells)
+        squares = multiply_add(cells, cells, squares)
+    t.norm[row] = total(squares)
     for e in range(count):
         other = t.entry_row[e]
-        t.norm[other] = add_multiple(t.cells, other * width, t.cells, at, t.entry[e], width)
-    t.norm[row] = dot(t.cells, at, t.cells, at, width)
+        t.norm[other] = add_multiple(t.cells, other * width, t.cells, at, t.entry[other], width)
     t.basic[row], t.nonbasic[column] = t.nonbasic[column], t.basic[row]
-    return count
+    t.work += (count + 4) * width
 
 
 @inner

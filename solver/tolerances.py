@@ -7,12 +7,15 @@
 RELATIVE = 1e-7
 # A sum may be off by this share of its terms' absolute sum, since they can cancel.
 CANCELLATION = 1e-10
-# A sum whose terms are all noise has no size of its own. It may be off by this share of the
-# answer's largest entry, with both put in balanced units, but never by more than NOISE_CAP.
+# A sum whose terms are all noise has no size of its own. It may be off by this share of the largest
+# value linked to it, with both put in balanced units, but never by more than NOISE_CAP.
 NOISE = 1e-10
 NOISE_CAP = 1e-7
 # A ray must prove its case by more than this share of its own terms: about 50 rounding errors.
 ROUND_OFF = 1e-14
+# A bound this large often stands for "none". A Farkas ray may leave noise against it as if it did.
+# The dense search leaves it out, if it is also this many times the problem's typical bound.
+HUGE = 1e9
 
 # The dense search. It sees the scaled problem, and aims well inside what the check allows.
 
@@ -24,6 +27,8 @@ DUAL = 1e-10
 PIVOT = 1e-9
 # A step gives up some of its bound flips sooner than take a pivot under this.
 SAFE_PIVOT = 1e-5
+# A pivot under this costs digits, so the tableau is rebuilt before the next verdict.
+SHAKY_PIVOT = 1e-3
 # A basis is rebuilt only on pivots above this; a row that has none stays basic.
 SINGULAR = 1e-8
 # A tableau entry under this is round-off, and is dropped to keep the tableau sparse.

@@ -12,10 +12,10 @@ from facetlp.solver.answers import Answers, Status
 from facetlp.solver.arrays import Codes, Flags, Floats, Indices, Ints, offsets
 from facetlp.solver.jit import inner, kernel
 from facetlp.solver.pack import Pack
-from facetlp.solver.tolerances import CANCELLATION, NOISE, NOISE_CAP, RELATIVE, ROUND_OFF
+from facetlp.solver.tolerances import CANCELLATION, HUGE, NOISE, NOISE_CAP, RELATIVE, ROUND_OFF
 
 _OPTIMAL, _INFEASIBLE, _UNBOUNDED = map(int, (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED))
-_BALANCING_PASSES = 12
+_PASSES = 12
 
 
 class _Model(NamedTuple):
@@ -95,7 +95,7 @@ def _check_jobs(
             scratch[2, v] = 0.0
         passed = False
         # Most answers pass with no allowance for noise, and working that out costs the most.
-        for attempt in range(2):
+        for attempt in range(2 if status[job] in (_OPTIMAL, _UNBOUNDED) else 1):
             if status[job] == _INFEASIBLE:
                 passed = _bounds_cross(model) or (len(ray) == m and _is_farkas(model, ray, cols))
                 break
@@ -163,27 +163,40 @@ def _is_feasible(model: _Model, x: Floats, rows: _Sums) -> bool:
 
 @inner
 def _is_optimal(model: _Model, x: Floats, duals: Floats, rows: _Sums, cols: _Sums) -> bool:
-    """No duality gap: each multiplier, times the distance to the bound it points at, is nothing.
+    """The duals bound the objective, and x attains that bound. Leaves the reduced costs in `cols`.
 
-    One that points at an infinite bound makes the gap infinite, so this tests their signs too.
-    Leaves the reduced costs in `cols`.
+    A multiplier that points at a missing bound makes the gap infinite, so this tests signs too.
     """
     _sum_columns(model, duals, cols)
-    gap = objective = allowed = 0.0
+    primal = primal_terms = dual = dual_terms = noise = 0.0
+    unattained = 0.0  # each multiplier times its distance from its bound; these cannot cancel
     for j in range(len(x)):
+        primal += model.c[j] * x[j]
+        primal_terms += abs(model.c[j] * x[j])
         reduced = model.c[j] - cols.total[j]
         bound = model.upper[j] if model.sense * reduced > 0.0 else model.lower[j]
-        negligible = abs(reduced) <= _allowed(cols, j, model.c[j] if x[j] != bound else 0.0)
-        cols.total[j] = 0.0 if negligible else reduced
-        gap += 0.0 if negligible else abs(reduced * (bound - x[j]))
-        objective += model.c[j] * x[j]
-        allowed += CANCELLATION * abs(model.c[j] * x[j]) + 0.0 * cols.terms[j]  # NaN on overflow
+        if abs(reduced) <= _allowed(cols, j, model.c[j] if x[j] != bound else 0.0) < np.inf:
+            reduced = bound = 0.0
+        cols.total[j] = reduced
+        dual += reduced * bound
+        dual_terms += abs(reduced * bound)
+        unattained += abs(reduced * (bound - x[j]))
     for i in range(len(duals)):
         if duals[i] != 0.0:
             bound = model.row_upper[i] if model.sense * duals[i] > 0.0 else model.row_lower[i]
-            distance = abs(bound - rows.total[i]) - _allowed(rows, i, 0.0)
-            gap += 0.0 * duals[i] if distance <= 0.0 else abs(duals[i]) * distance
-    return gap <= RELATIVE * abs(objective) + allowed < np.inf
+            dual += duals[i] * bound
+            dual_terms += abs(duals[i] * bound)
+            noise += abs(duals[i]) * _allowed(rows, i, 0.0)
+            unattained += abs(duals[i]) * max(
+                abs(bound - rows.total[i]) - _allowed(rows, i, 0.0), 0.0
+            )
+    # Were the cap not there, a huge x could hide a wrong objective in its own round-off.
+    noise = min(noise + CANCELLATION * primal_terms, NOISE_CAP)
+    allowed = RELATIVE * abs(primal) + noise
+    return (
+        abs(primal - dual) <= allowed + CANCELLATION * dual_terms < np.inf
+        and unattained <= allowed + CANCELLATION * primal_terms
+    )
 
 
 @inner
@@ -209,7 +222,7 @@ def _is_farkas(model: _Model, y: Floats, cols: _Sums) -> bool:
     for j in range(len(model.c)):
         weight = cols.total[j]
         bound = model.upper[j] if weight > 0.0 else model.lower[j]
-        if abs(bound) == np.inf and abs(weight) <= CANCELLATION * cols.terms[j]:
+        if abs(bound) >= HUGE and abs(weight) <= CANCELLATION * cols.terms[j]:
             continue
         margin -= weight * bound
         terms += cols.terms[j] * abs(bound)
@@ -242,17 +255,36 @@ def _write_slacks(model: _Model, rows: _Sums, slacks: Floats) -> None:
 def _allow_for_noise(
     model: _Model, x: Floats, duals: Floats, rows: _Sums, cols: _Sums, units: Floats
 ) -> None:
-    """Find units in which the entries' geometric mean is 1 in each row and column, and use them.
-
-    `units` holds their logarithms, with log|a_ij| ≈ units[n + i] - units[j].
-    """
+    """Give each row a share of the largest x that is linked to it, and each column of the duals."""
     n, m = len(x), len(duals)
+    _balance(model, cols, units)
+    for j in range(n):
+        cols.total[j] = abs(x[j]) * np.exp2(-units[j])
+    for i in range(m):
+        rows.total[i] = abs(duals[i]) * np.exp2(units[n + i])
+    for _ in range(_PASSES):
+        for i in range(m):
+            for p in range(model.indptr[i], model.indptr[i + 1]):
+                if model.values[p] != 0.0:
+                    j = model.indices[p]
+                    rows.noise[i] = cols.total[j] = max(rows.noise[i], cols.total[j])
+                    cols.noise[j] = rows.total[i] = max(cols.noise[j], rows.total[i])
+    for i in range(m):
+        rows.noise[i] = min(NOISE * rows.noise[i] * np.exp2(units[n + i]), NOISE_CAP)
+    for j in range(n):
+        cols.noise[j] = min(NOISE * cols.noise[j] * np.exp2(-units[j]), NOISE_CAP)
+
+
+@inner
+def _balance(model: _Model, cols: _Sums, units: Floats) -> None:
+    """Find units with log₂|a_ij| ≈ units[n + i] - units[j], as nearly as least squares can."""
+    n = len(model.c)
     for j in range(n):
         units[j] = 0.0
-    for _ in range(_BALANCING_PASSES):
+    for _ in range(_PASSES):
         for j in range(n):
             cols.total[j] = cols.terms[j] = 0.0
-        for i in range(m):
+        for i in range(len(model.row_lower)):
             total, count = 0.0, 0
             for p in range(model.indptr[i], model.indptr[i + 1]):
                 if model.values[p] != 0.0:
@@ -265,17 +297,6 @@ def _allow_for_noise(
                     cols.terms[model.indices[p]] += 1.0
         for j in range(n):
             units[j] = cols.total[j] / max(cols.terms[j], 1.0)
-    largest_x = largest_dual = 0.0
-    for j in range(n):
-        if cols.terms[j]:
-            largest_x = max(largest_x, abs(x[j]) * np.exp2(-units[j]))
-    for i in range(m):
-        largest_dual = max(largest_dual, abs(duals[i]) * np.exp2(units[n + i]))
-    for i in range(m):
-        rows.noise[i] = min(NOISE * largest_x * np.exp2(units[n + i]), NOISE_CAP)
-    for j in range(n):
-        noise = min(NOISE * largest_dual * np.exp2(-units[j]), NOISE_CAP)
-        cols.noise[j] = noise if cols.terms[j] else 0.0
 
 
 @inner
