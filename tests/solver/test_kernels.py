@@ -1,0 +1,77 @@
+"""How the kernels are compiled: vectorised, and never from a stale cache."""
+
+import ast
+import importlib
+import sys
+from pathlib import Path
+
+from numba.core.dispatcher import Dispatcher
+
+from benchmarks.kernel import vector_instructions
+from facetlp.solver import jit, kernels, step24, steps, verify
+from tests.solver.problems import family, solve
+
+SOLVER = Path(jit.__file__).parent
+
+CALLER = """
+from jit import kernel
+from tableau import value
+
+@kernel
+def call():
+    return value()
+"""
+CALLEE = """
+from jit import inner
+
+@inner
+def value():
+    return {}
+"""
+
+
+def test_the_inner_loops_are_vector_instructions():
+    assert min(vector_instructions().values()) > 0
+
+
+def test_warming_up_leaves_nothing_to_compile():
+    steps.warm_up()
+    members = [*vars(kernels).values(), *vars(step24).values(), *vars(verify).values()]
+    cached = [f for f in members if isinstance(f, Dispatcher) and f.stats.cache_path]
+    assert [len(function.signatures) for function in cached] == [1] * 6
+    [base] = family("blend", (25, 30), 1)
+    solve(base, start=steps.solved_start(base), hyperplanes="all")
+    solve(*family("diet", (30, 80), 20), *family("battery", (200,), 1), lone=True)
+    assert [len(function.signatures) for function in cached] == [1] * 6
+
+
+def test_everything_that_kernels_import_stamps_the_cache():
+    imported = set()
+    for name in jit.SOURCES:
+        for node in ast.walk(ast.parse((SOLVER / f"{name}.py").read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module == "facetlp.solver":
+                imported |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.module.startswith("facetlp.solver."):
+                imported.add(node.module.rpartition(".")[2])
+    only_types = {"arrays", "problem", "searchlog"}
+    assert imported - only_types <= set(jit.SOURCES)
+
+
+def test_changing_a_callee_in_another_file_renews_the_cache(tmp_path, monkeypatch):
+    for name in jit.SOURCES:
+        (tmp_path / f"{name}.py").write_text("")
+    (tmp_path / "jit.py").write_text((SOLVER / "jit.py").read_text())
+    (tmp_path / "kernels.py").write_text(CALLER)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def value_and_cache_hits(value):
+        (tmp_path / "tableau.py").write_text(CALLEE.format(value))
+        try:
+            call = importlib.import_module("kernels").call
+            return call(), call.stats.cache_hits.total()
+        finally:
+            for name in ("jit", "kernels", "tableau"):
+                sys.modules.pop(name, None)
+
+    assert [value_and_cache_hits(value) for value in (1, 1, 2)] == [(1, 0), (1, 1), (2, 0)]
