@@ -64,7 +64,7 @@ def sensitivity(problem: Problem, x: Floats, duals: Floats, stop: StopCheck = ne
         costs = Room(costs.up, costs.down)
     tied = ~basic & ~optimum.priced & ~optimum.fixed
     return Sensitivity(
-        variables=_variable_ranges(problem, x, duals, costs),
+        variables=_variable_ranges(problem, x, duals, costs, optimum.priced[:n]),
         rows=_row_ranges(problem, x, duals, sides, optimum.priced[n:]),
         degenerate=bool((basic != optimum.inside).any() or tied.any()),
     )
@@ -175,8 +175,10 @@ def _ratio_test(rates: Floats, room: Room) -> Room:
     return allowed
 
 
-def _variable_ranges(problem: Problem, x: Floats, duals: Floats, room: Room) -> list[VariableRange]:
-    reduced = problem.c - problem.matrix().T @ duals
+def _variable_ranges(
+    problem: Problem, x: Floats, duals: Floats, room: Room, priced: Flags
+) -> list[VariableRange]:
+    reduced = np.where(priced, problem.c - problem.matrix().T @ duals, 0.0)
     table = np.column_stack([x, reduced, problem.c, room.down, room.up]) + 0.0
     return [
         VariableRange(name, value, reduced_cost, cost, *_interval(cost, down, up))

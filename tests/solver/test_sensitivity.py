@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import facetlp
+from facetlp.formats.json_model import problem_from_mapping
 from facetlp.solver.options import Stopped
 from facetlp.solver.reports import Sensitivity
 from facetlp.solver.sensitivity import sensitivity
@@ -224,3 +226,10 @@ def test_stop_is_obeyed_wherever_it_is_asked():
         answers = iter([False] * patience)
         with pytest.raises(Stopped):
             sensitivity(problem, x, duals, lambda answers=answers: next(answers, True))
+
+
+def test_a_basic_variables_reduced_cost_is_exactly_zero():
+    model = {"sense": "max", "c": [2, 1.3], "A_ub": [[1, 1], [1, 0.25]], "b_ub": [12, 9]}
+    result = facetlp.solve(model)
+    report = sensitivity(problem_from_mapping(model), result.x, result.duals)
+    assert [variable.reduced_cost for variable in report.variables] == [0, 0]
