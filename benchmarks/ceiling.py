@@ -71,9 +71,8 @@ def simulate(service: Service, workers: int, seconds: float) -> None:
     asleep = sum(
         max(0, min(end, start + STEADY_SECONDS) - max(began, start)) for began, end in spans
     )
-    print(
-        f"simulation: {workers} workers, packs of {seconds} s, {asleep / STEADY_SECONDS / seconds:.0f} packs a second"
-    )
+    rate = asleep / STEADY_SECONDS / seconds
+    print(f"simulation: {workers} workers, packs of {seconds} s, {rate:.0f} packs a second")
     print(f"busy {asleep / (workers * STEADY_SECONDS):.1%} of the time")
 
 

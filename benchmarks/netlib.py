@@ -48,12 +48,10 @@ def main() -> None:
     ]
     for row, one in wrong:
         print(
-            f"{row['name']}: expected {row['status']} {row['objective']}, got {one.status} {one.objective}"
+            f"{row['name']}: {one.status} {one.objective}, not {row['status']} {row['objective']}"
         )
     engines = Counter(one.engine for one in results)
-    print(
-        f"{len(results) - len(wrong)} of {len(results)} right and verified; by engine: {dict(engines)}"
-    )
+    print(f"{len(results) - len(wrong)} of {len(results)} right and verified: {dict(engines)}")
     raise SystemExit(bool(wrong))
 
 

@@ -45,9 +45,7 @@ def lone_jobs(service: Service, heavy: bytes) -> None:
     seconds = [timed(lambda: service.solve(WORKSHOP)) for _ in range(20)]
     if service.request("POST", f"/batches/{batch_id}/cancel", 200).json()["state"] != "cancelled":
         raise SystemExit("The batch ended too soon to be in the way.")
-    print(
-        f"a lone job behind a batch: median {statistics.median(seconds):.2f} s, worst {max(seconds):.2f} s"
-    )
+    print(f"behind a batch: median {statistics.median(seconds):.2f} s, worst {max(seconds):.2f} s")
 
 
 def stopping(service: Service) -> None:
@@ -61,9 +59,7 @@ def stopping(service: Service) -> None:
     )
     job = service.solve(problem, time_limit=3, wait=0)
     late = timed(lambda: service.get(f"/jobs/{job['id']}", wait=60)) - 3
-    print(
-        f"HiGHS stops {seconds:.2f} s after a cancel, and the job ends {late:.2f} s after its time limit"
-    )
+    print(f"HiGHS stops {seconds:.2f} s after a cancel, and {late:.2f} s after a time limit")
 
 
 def long_polls(service: Service, heavy: bytes) -> None:

@@ -130,7 +130,7 @@ def main() -> None:
         counts = service.get(f"/batches/{disturbed}")["counts"]
         checked = check_sample(service, disturbed, block.splitlines())
     print(
-        f"{STACKS[options.stack]}: {saboteur.kills.total()} kills in {seconds:.0f} s {dict(saboteur.kills)}"
+        f"{options.stack}: {saboteur.kills.total()} kills in {seconds:.0f} s {dict(saboteur.kills)}"
     )
     print(f"{found[0]:,} records {counts}; {checked:,} checked against highspy")
     if found != expected or counts != {"optimal": repeats * block.count(b"\n")}:

@@ -58,4 +58,4 @@ def _find(connection: Connection, pack_id: int, job: int, kind: str) -> Analysis
         pack_id=pack_id, job=job, kind=kind
     )
     row = connection.execute(query).first()
-    return row and Analysis(*row)
+    return Analysis(*row) if row else None

@@ -4,7 +4,7 @@ The database holds the backlog, and the broker only a window of it. So priority,
 cancelling work alike on every broker. Lone jobs have a window of their own, the express lane.
 """
 
-from sqlalchemy import Connection, bindparam, exists, func, or_, select
+from sqlalchemy import Boolean, Connection, bindparam, exists, func, or_, select
 
 from facetlp.store.clock import NOW
 from facetlp.store.database import Database
@@ -13,7 +13,7 @@ from facetlp.store.tables import batches, packs, workers
 
 PACKS_PER_WORKER = 2  # one running, and one ready for when it ends
 
-_LANE = bindparam("lane")
+_LANE = bindparam("lane", type_=Boolean)
 _ACTIVE_IN_LANE = select(func.count()).where(packs.c.state == "active", packs.c.express == _LANE)
 _LIVE_WORKERS = select(func.count()).where(workers.c.seen_at > NOW - bindparam("lease"))
 _LOAD = select(_ACTIVE_IN_LANE.scalar_subquery(), _LIVE_WORKERS.scalar_subquery())

@@ -154,7 +154,7 @@ def accept(database: Database, batch_id: str, order: Order, total: int) -> None:
 def find(database: Database, batch_id: str) -> Stored | None:
     with database.read() as connection:
         row = connection.execute(_BY_ID, {"batch_id": batch_id}).first()
-    return row and _stored(row)
+    return _stored(row) if row else None
 
 
 def find_repeat(database: Database, order: Order) -> str | None:

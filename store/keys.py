@@ -89,7 +89,7 @@ def cookie_secret(database: Database) -> str:
 def _one(database: Database, query: Any, value: object) -> Key | None:
     with database.read() as connection:
         row = connection.execute(query, {"value": value}).first()
-    return row and Key(*row)
+    return Key(*row) if row else None
 
 
 def _new(name: str, secret: str, admin: bool) -> Any:

@@ -86,7 +86,7 @@ def find_holding(connection: Connection, batch_id: str, index: int) -> PackRow |
 
 def lock(connection: Connection, pack_id: int) -> PackRow | None:
     row = connection.execute(_LOCK, {"pack_id": pack_id}).first()
-    return row and PackRow(*row)
+    return PackRow(*row) if row else None
 
 
 def drop_work(connection: Connection, pack_id: int) -> None:

@@ -89,7 +89,7 @@ def strike(
     this = select(t.steps).where(t.steps.c.id == step_id, t.steps.c.token == token)
     with database.write() as connection:
         step = connection.execute(this).first()
-        pack = step and packs.lock(connection, step.pack_id)
+        pack = packs.lock(connection, step.pack_id) if step else None
         retry = leases.release(connection, step_id, token) if pack else []
         if step is None or pack is None or not retry:
             return []

@@ -51,7 +51,7 @@ class Part:
         self.started_at = time.monotonic()
 
     def revive(self) -> None:
-        code = self.process and self.process.poll()
+        code = self.process.poll() if self.process else None
         if code is None or time.monotonic() - self.started_at < 1:
             return
         self.kill()

@@ -81,7 +81,7 @@ def result_of(results: Results, job: int) -> Result:
         verified=bool(answers.verified[job]),
         hyperplane=int(answers.hyperplane[job]) or None,
         engine=ENGINE_NAMES[answers.engine[job]],
-        claimed=claim and Claimed(claim.objective, claim.x, claim.violation),
+        claimed=Claimed(claim.objective, claim.x, claim.violation) if claim else None,
         warnings=labels.warnings.get(job, []),
         variable_names=list(variables) if variables else None,
         row_names=list(row_names) if variables else None,
@@ -118,7 +118,7 @@ def searches_of(results: Results, log: SearchLog, job: int) -> Searches:
         if np.isnan(corner).all()
         else Corner(_all_finite(corner), _finite(log.corner_objective[job])),
         searches=searches,
-        operations=operations and OperationCounts(**vars(operations)),
+        operations=OperationCounts(**vars(operations)) if operations else None,
     )
 
 
