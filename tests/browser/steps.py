@@ -30,7 +30,7 @@ def link(page, name):
 
 
 def until_finished(page):
-    """The page has seen the batch end and has reloaded, which is when it offers a rerun."""
+    """The page has seen the batch end, which is when it offers a rerun."""
     expect(page).to_have_url(BATCH_PAGE)
     expect(button(page, "Run again")).to_be_visible()
 

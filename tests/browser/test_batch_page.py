@@ -61,6 +61,8 @@ def test_a_download_has_the_chosen_columns(page, mixed):
     page.get_by_label("File type").select_option("csv")
     row = csv_rows(downloaded(page, button(page, "Download")))[1]
     assert (float(row["dual:cap"]), float(row["slack:cap"]), row.get("x")) == (2, 0, None)
+    page.keyboard.press("Escape")
+    expect(page.get_by_label("Layout")).to_be_hidden()
 
 
 def test_run_again_and_delete_from_the_overview(page, service):

@@ -102,6 +102,12 @@ def test_progress_is_live_and_a_batch_can_be_cancelled(page, keyed):
     expect(page.get_by_label("Search by name")).to_be_focused()
     expect(page.get_by_label("Search by name")).to_have_value("half typed")
 
+    keyed.request("POST", f"/batches/{batch['id']}/cancel", 200)
+    expect(progress).to_contain_text("3 of 3")
+    expect(button(page, "Run again")).to_be_visible()
+    expect(page.get_by_label("Search by name")).to_have_value("half typed")
+
+    button(page, "Run again").click()
     button(page, "Cancel").click()
     expect(progress).to_contain_text("3 cancelled")
-    expect(button(page, "Run again")).to_be_visible()
+    assert batch["id"] not in page.url

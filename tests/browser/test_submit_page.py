@@ -53,13 +53,22 @@ def test_two_thousand_files_from_form_to_download(page, tmp_path):
     assert [json.loads(line)["x"] for line in records] == [[n, 0] for n in range(1, 2001)]
 
 
-def test_a_dropped_folder_keeps_its_paths_in_natural_order(page, tmp_path):
-    write_models(tmp_path / "plants" / "north", 120)  # more than a browser lists at one time
-    page.goto("/")
-    drag = {"items": [], "files": [str(tmp_path / "plants")], "dragOperationsMask": 1}
+def drop_folder(page, folder):
+    drag = {"items": [], "files": [str(folder)], "dragOperationsMask": 1}
     devtools = page.context.new_cdp_session(page)
     for kind in ("dragEnter", "dragOver", "drop"):
         devtools.send("Input.dispatchDragEvent", {"type": kind, "x": 300, "y": 350, "data": drag})
+
+
+def pick_folder(page, folder):
+    page.get_by_label("Choose a folder").set_input_files(folder)
+
+
+@pytest.mark.parametrize("choose", [drop_folder, pick_folder])
+def test_a_folder_keeps_its_paths_in_natural_order(page, tmp_path, choose):
+    write_models(tmp_path / "plants" / "north", 120)  # more than a browser lists at one time
+    page.goto("/")
+    choose(page, tmp_path / "plants")
     expect(page.locator(".source-files .chosen")).to_contain_text("120 files")
     button(page, "Solve").click()
     until_finished(page)

@@ -39,7 +39,7 @@ class Route:
 def reference() -> ResponseReturnValue:
     described = document()
     groups: dict[str, list[Route]] = {"jobs": [], "batches": []}
-    errors = {}
+    errors: dict[str, Schema] = {}
     for path, operations in described["paths"].items():
         for method, operation in operations.items():
             route = Route(method.upper(), path, operation, _curl(method.upper(), path, operation))

@@ -1,14 +1,11 @@
-// Keeps live parts of a page current.
+// Keeps live parts of a page current, and closes its menus.
 //
 // An element with an id and `data-live` is fetched again from that address (the page's own, if
 // empty) every `data-every` milliseconds. When it comes back without `data-live`, what it waited
-// for has happened, and the page reloads. A change in `data-say` is read out by screen readers.
+// for has happened, and the whole page is renewed. Screen readers read out a changed `data-say`.
 
 const FIRST_DELAY = 150;
 const RETRY_DELAY = 3000;
-const TIME_TO_LEAVE = 5000;
-
-let leavingUntil = 0;
 
 const sleep = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));
 
@@ -27,21 +24,32 @@ async function follow(element) {
       : "The service cannot be reached. Trying again…";
     delay = reached ? Math.max(Math.min(2 * delay, every), 3 * Math.min(cost, every)) : RETRY_DELAY;
   }
-  while (isInUse()) await sleep(500);
-  location.reload();
+  await renewPage();
+}
+
+// A reload would cut off a download, so it is kept for pages that other scripts draw on.
+async function renewPage() {
+  const main = document.getElementById("main");
+  const fresh = document.scripts.length === 1 && (await fetchTwin(main, location.href));
+  if (fresh) patch(main, fresh);
+  else location.reload();
+}
+
+// The element as the service now has it: null if it has none, undefined if it does not answer.
+async function fetchTwin(element, address) {
+  try {
+    const response = await fetch(address, { headers: { "X-Requested-With": "XMLHttpRequest" } });
+    if (response.status >= 500) return undefined;
+    const page = new DOMParser().parseFromString(await response.text(), "text/html");
+    return page.getElementById(element.id);
+  } catch {
+    return undefined;
+  }
 }
 
 async function update(element) {
-  let response, text;
-  try {
-    const headers = { "X-Requested-With": "XMLHttpRequest" };
-    response = await fetch(element.dataset.live || location.href, { headers });
-    text = await response.text();
-  } catch {
-    return false;
-  }
-  if (response.status >= 500) return false;
-  const fresh = new DOMParser().parseFromString(text, "text/html").getElementById(element.id);
+  const fresh = await fetchTwin(element, element.dataset.live || location.href);
+  if (fresh === undefined) return false;
   if (!fresh) {
     delete element.dataset.live; // deleted, or signed out: the page itself will say which
     return true;
@@ -93,15 +101,20 @@ function removed(node) {
   return following;
 }
 
-// A reload would wipe what is being typed, or cut off a link that has just been followed.
-function isInUse() {
-  return performance.now() < leavingUntil || document.activeElement?.matches("input, select");
-}
-
 function untilVisible() {
   if (!document.hidden) return null;
   return new Promise((wake) => document.addEventListener("visibilitychange", wake, { once: true }));
 }
 
-addEventListener("beforeunload", () => (leavingUntil = performance.now() + TIME_TO_LEAVE));
+function closeMenus(event) {
+  for (const menu of document.querySelectorAll(".menu[open]")) {
+    const isInside = menu.contains(event.target);
+    if (event.type === "click" && isInside) continue;
+    menu.open = false;
+    if (isInside) menu.querySelector("summary").focus();
+  }
+}
+
+document.addEventListener("click", closeMenus);
+document.addEventListener("keydown", (event) => event.key === "Escape" && closeMenus(event));
 document.querySelectorAll("[data-live]").forEach(follow);
