@@ -14,6 +14,7 @@ from facetlp.web.pages.method_figure import Figure
 @dataclass(frozen=True)
 class Workings:
     log: Searches
+    eliminated: bool  # some variables of M* follow from equalities, not from their bounds
     searched: int
     winner: Search | None
     workers: dict[str, int]  # how many searches each ran
@@ -32,6 +33,8 @@ def workings(problem: Problem, result: Result, log: Searches) -> Workings | None
     picture = drawing(problem, log.corner.x if log.corner else None, log.searches, result.x)
     return Workings(
         log=log,
+        eliminated=result.engine in ("dense", "published")
+        and bool((problem.row_lower == problem.row_upper).any()),
         searched=len(searched),
         winner=next((search for search in searched if search.k == result.hyperplane), None),
         workers=Counter(search.worker for search in searched if search.worker),
