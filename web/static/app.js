@@ -27,12 +27,19 @@ async function follow(element) {
   await renewPage();
 }
 
-// A reload would cut off a download, so it is kept for pages that other scripts draw on.
+// A reload would cut off a download, so it is kept for pages with more for scripts to do.
 async function renewPage() {
   const main = document.getElementById("main");
-  const fresh = document.scripts.length === 1 && (await fetchTwin(main, location.href));
-  if (fresh) patch(main, fresh);
-  else location.reload();
+  const fresh = isPlain(document) && (await fetchTwin(main, location.href));
+  if (fresh && isPlain(fresh.ownerDocument) && !fresh.querySelector("[data-live]")) {
+    patch(main, fresh);
+  } else {
+    location.reload();
+  }
+}
+
+function isPlain(page) {
+  return page.scripts.length === 1;
 }
 
 // The element as the service now has it: null if it has none, undefined if it does not answer.
