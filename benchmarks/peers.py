@@ -40,7 +40,7 @@ class Model(msgspec.Struct):
     A: list[list[float]] | Sparse | None = None
     row_lower: list[float] = []
     row_upper: list[float] = []
-    bounds: list = [0, None]
+    bounds: tuple = (0, None)
 
 
 decode = msgspec.json.Decoder(Model).decode

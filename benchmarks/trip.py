@@ -61,10 +61,14 @@ def races(options: argparse.Namespace, pool: Pool, folder: Path) -> Iterator[tup
                 rivals["linprog"] = partial(peers.lines_script, pool, path, peers.linprog_line)
                 rivals["celery"] = partial(celery_peer.task_script, path)
             yield name, Race(data, wire.NDJSON, rivals)
-    if "sweep" in options.only:
-        model, table = map(saved, ("blend.json", "prices.csv"), workloads.price_sweep(100_000))
-        form = wire.form([("files", model), ("scenarios", table)])
-        yield "sweep", Race(*form, {"highspy": partial(peers.sweep_script, pool, model, table)})
+    for name, *sweep in (
+        ("sweep", "blend", (25, 30), 100_000),
+        ("sparse", "battery", (192,), 2_000),
+    ):
+        if name in options.only:
+            model, table = map(saved, ("model.json", "prices.csv"), workloads.price_sweep(*sweep))
+            form = wire.form([("files", model), ("scenarios", table)])
+            yield name, Race(*form, {"highspy": partial(peers.sweep_script, pool, model, table)})
     if "netlib" in options.only and options.netlib:
         paths = sorted(options.netlib.glob("*.mps*"))
         form = wire.form(("files", path) for path in paths)
@@ -131,7 +135,7 @@ def report(name: str, seconds: dict[str, list[float]]) -> dict[str, float]:
 
 
 def main() -> None:
-    names = ["dense", "digits", "mixed", "sweep", "netlib", "latency"]
+    names = ["dense", "digits", "mixed", "sweep", "sparse", "netlib", "latency"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

@@ -41,12 +41,13 @@ def mixed(count: int) -> bytes:
     return as_jsonl(FAMILIES[name](rng, *size) for name, size in chosen)
 
 
-def price_sweep(count: int) -> tuple[bytes, bytes]:
-    """A 25 × 30 feed blend, and a table in which every price varies by about 15%."""
+def price_sweep(name: str, size: tuple[int, ...], count: int) -> tuple[bytes, bytes]:
+    """A model, and a table in which each of its prices varies by about 15%."""
     rng = np.random.default_rng(3)
-    base = FAMILIES["blend"](rng, 25, 30)
-    prices = (np.array(base["c"]) * rng.lognormal(0, 0.15, (count, 30))).round(2)
-    header = ",".join(["scenario", *(f"cost:x{number}" for number in range(1, 31))]).encode()
+    base = FAMILIES[name](rng, *size)
+    costs = len(base["c"])
+    prices = (np.array(base["c"]) * rng.lognormal(0, 0.15, (count, costs))).round(2)
+    header = ",".join(["scenario", *(f"cost:x{number}" for number in range(1, costs + 1))]).encode()
     rows = (
         b"s%d,%b" % (n, msgspec.json.encode(row.tolist())[1:-1]) for n, row in enumerate(prices)
     )

@@ -12,12 +12,16 @@ from facetlp.schema.stored import Chunk
 from facetlp.schema.wire import Batch, Priority, State
 from facetlp.solver.options import Options
 from facetlp.store import backlog, blobs
+from facetlp.store import packs as packs_store
 from facetlp.store.clock import NOW
 from facetlp.store.database import Database
 from facetlp.store.messages import Message
 from facetlp.store.tables import COUNTED, batches, count_column, inputs, packs, steps, sweeps
 
 PRIORITIES: tuple[Priority, ...] = ("low", "normal", "high")
+
+# Chunks are cut for the exact method. The published one takes far longer over the same jobs.
+_PUBLISHED_PACK = 250
 
 
 class UploadLost(FacetLPError):
@@ -88,7 +92,6 @@ _ACCEPT = (
     )
 )
 _ADD_INPUT = inputs.insert()
-_ADD_PACK = packs.insert()
 
 
 def new_id() -> str:
@@ -224,17 +227,17 @@ def _create(
 def _add(
     connection: Connection, batch_id: str, order: Order, first: int, data: bytearray, size: int
 ) -> None:
-    place = {"batch_id": batch_id, "first": first}
-    connection.execute(_ADD_INPUT, {**place, "data": data})
-    pack = {"size": size, "input_first": first, "express": order.express, "state": "waiting"}
-    connection.execute(_ADD_PACK, {**place, **pack})
+    connection.execute(_ADD_INPUT, {"batch_id": batch_id, "first": first, "data": data})
+    stride = _PUBLISHED_PACK if order.options.method == "published" else size
+    edges = [*range(first, first + size, stride), first + size]
+    packs_store.add(connection, batch_id, first, order.express, edges)
 
 
 def _stored(row: Row) -> Stored:
     if row.phase == "ended":
         state = "cancelled" if row.cancelled else "done"
     else:
-        state = "running" if row.finished or row.started else "queued"
+        state = "running" if row.finished > row.n_cancelled or row.started else "queued"
     counts = {status.name.lower(): getattr(row, count_column(status)) for status in COUNTED}
     batch = Batch(
         id=row.id,

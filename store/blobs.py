@@ -3,6 +3,7 @@
 import functools
 from typing import Any, TypeVar
 
+import lz4.frame
 import msgspec
 import numpy as np
 
@@ -28,6 +29,18 @@ def load(blob: bytes | bytearray, kind: type[_T]) -> _T:
     try:
         return _decoder(kind).decode(memoryview(blob)[len(_HEADER) :])  # type: ignore[arg-type]
     except msgspec.DecodeError as error:
+        raise BlobError(str(error)) from error
+
+
+def dump_scratch(value: object) -> bytes:
+    """For the state between steps, which is mostly blanks. Only this release need read it."""
+    return lz4.frame.compress(dump(value), block_size=lz4.frame.BLOCKSIZE_MAX4MB)
+
+
+def load_scratch(blob: bytes, kind: type[_T]) -> _T:
+    try:
+        return load(lz4.frame.decompress(blob), kind)
+    except RuntimeError as error:
         raise BlobError(str(error)) from error
 
 

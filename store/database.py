@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
@@ -59,10 +59,13 @@ class Database:
             connection.commit()
 
     def reclaim_space(self) -> None:
-        """Give SQLite's free pages back to the disk. PostgreSQL's autovacuum needs no help."""
+        """Give SQLite's free pages back to the disk. PostgreSQL's autovacuum needs no help.
+
+        If the database is too busy, the pages are reused, or go with the next call's.
+        """
         if not self.sqlite:
             return
-        with _translated(), self._reader.connect() as connection:
+        with suppress(StoreUnavailable), self.read() as connection:
             driver: Any = connection.connection.driver_connection
             free = driver.execute("PRAGMA freelist_count").fetchone()[0]
             for _ in range(0, free, _VACUUM_PAGES):
@@ -148,6 +151,8 @@ def _begin_sqlite(connection: Connection, durable: bool) -> None:
 
 
 def _postgresql_engine(url: URL, lease: float) -> Engine:
+    from psycopg.pq import Format  # a service on SQLite is spared the import
+
     # Autocommit spares a lone read its BEGIN and ROLLBACK; `write` begins for itself.
     engine = create_engine(
         url,
@@ -163,6 +168,12 @@ def _postgresql_engine(url: URL, lease: float) -> Engine:
     def configure(driver: Any, _: object) -> None:
         # A process that freezes inside a transaction must lose its locks along with its lease.
         driver.execute(f"SET idle_in_transaction_session_timeout = {int(lease * 1000)}")
+
+    @event.listens_for(engine, "before_cursor_execute")
+    def fetch_in_binary(_: object, cursor: Any, statement: str, *__: object) -> None:
+        # As text, a blob would come in hexadecimal, at twice its size.
+        if statement.startswith("SELECT"):
+            cursor.format = Format.BINARY
 
     @event.listens_for(engine, "checkin")
     def note_time(_: object, record: Any) -> None:

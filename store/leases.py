@@ -119,7 +119,7 @@ def saved(database: Database, lease: Lease, name: str) -> bytes | None:
 
 
 def start_round(
-    database: Database, lease: Lease, width: int, entries: Mapping[str, bytearray]
+    database: Database, lease: Lease, width: int, entries: Mapping[str, bytes]
 ) -> list[Message]:
     """Commit a prepare or a reduce that wants `width` more searches."""
     with completing(database, lease, durable=False) as connection:
@@ -130,7 +130,7 @@ def start_round(
 
 
 def end_search(
-    database: Database, lease: Lease, settles: bool, entries: Mapping[str, bytearray]
+    database: Database, lease: Lease, settles: bool, entries: Mapping[str, bytes]
 ) -> list[Message]:
     """Commit a search. This is the barrier: the last one of its round calls the reducer."""
     pack = {"pack_id": lease.pack.id}
@@ -169,6 +169,6 @@ def completing(database: Database, lease: Lease, durable: bool) -> Iterator[Conn
         yield connection
 
 
-def _save(connection: Connection, lease: Lease, entries: Mapping[str, bytearray]) -> None:
+def _save(connection: Connection, lease: Lease, entries: Mapping[str, bytes]) -> None:
     for name, data in entries.items():
         connection.execute(_SAVE, {"pack_id": lease.pack.id, "name": name, "data": data})

@@ -13,6 +13,7 @@ StepKind: TypeAlias = Literal["prepare", "search", "reduce", AnalysisKind]
 
 ANALYSES = get_args(AnalysisKind)
 STEP_KINDS = get_args(StepKind)
+LAST_RANK = 2
 
 
 class Message(NamedTuple):
@@ -20,6 +21,14 @@ class Message(NamedTuple):
     kind: StepKind
     express: bool
     sent_at: float
+
+    @property
+    def rank(self) -> int:
+        """Lower goes first. A pack that is under way goes before a new one.
+
+        So the worker that prepared a pack usually searches it too, with the arrays still at hand.
+        """
+        return 0 if self.express else LAST_RANK if self.kind == "prepare" else 1
 
 
 MESSAGE_COLUMNS = (steps.c.id, steps.c.kind, steps.c.express, steps.c.sent_at)

@@ -44,6 +44,7 @@ _IN_ORDER = _OF_BATCH.order_by(packs.c.first)
 _HOLDING = (
     _OF_BATCH.where(packs.c.first <= bindparam("index")).order_by(packs.c.first.desc()).limit(1)
 )
+_ADD = packs.insert()
 _THIS = packs.c.id == bindparam("pack_id")
 _LOCK = select(*PACK_COLUMNS).where(_THIS).with_for_update(key_share=True)
 _END = packs.update().where(_THIS).values(state=bindparam("new_state"), finished_at=NOW)
@@ -115,11 +116,18 @@ def split(connection: Connection, pack: PackRow, cuts: list[int]) -> None:
     drop_work(connection, pack.id)
     connection.execute(packs.delete().where(packs.c.id == pack.id))
     edges = sorted({pack.first, *cuts, pack.first + pack.size})
-    shared = {"batch_id": pack.batch_id, "input_first": pack.input_first, "express": pack.express}
-    connection.execute(
-        packs.insert(),
-        [
-            {**shared, "first": start, "size": stop - start, "state": "waiting"}
-            for start, stop in pairwise(edges)
-        ],
-    )
+    add(connection, pack.batch_id, pack.input_first, pack.express, edges)
+
+
+def add(
+    connection: Connection, batch_id: str, input_first: int, express: bool, edges: list[int]
+) -> None:
+    """Add a waiting pack between each two of these job indexes, all from one input."""
+    shared = {
+        "batch_id": batch_id,
+        "input_first": input_first,
+        "express": express,
+        "state": "waiting",
+    }
+    pieces = [{**shared, "first": start, "size": stop - start} for start, stop in pairwise(edges)]
+    connection.execute(_ADD, pieces)

@@ -57,20 +57,22 @@ def refill(database: Database) -> list[Message]:
     """Send again what the broker lost, and widen the windows to the workers that are live.
 
     A message that merely waits is left alone, or a backlog would multiply itself. It is lost only
-    if a worker sits idle, or one sent after it has been delivered. Express messages overtake
-    others, so they prove nothing about those.
+    if a worker sits idle, or one that was sent later, and could not have overtaken it, has been
+    delivered.
     """
     w = t.workers.c
-    evidence = select(func.max(w.idle_seconds), func.max(w.latest_bulk), func.max(w.latest_express))
+    evidence = select(
+        func.max(w.idle_seconds), func.max(w.latest_last_rank), func.max(w.latest_any)
+    )
     with database.write(durable=False) as connection:
-        idle, bulk, express = connection.execute(
+        idle, last_rank, any_rank = connection.execute(
             evidence.where(w.seen_at > NOW - database.lease)
         ).one()
         lost = select(t.steps.c.id).where(
             t.steps.c.token.is_(None), t.steps.c.sent_at < NOW - RESEND_AFTER
         )
         if (idle or 0) < _MARGIN:
-            delivered = case((t.steps.c.express, max(bulk or 0, express or 0)), else_=bulk or 0)
+            delivered = case((t.steps.c.express, any_rank or 0), else_=last_rank or 0)
             lost = lost.where(t.steps.c.sent_at + _MARGIN < delivered)
         stamp = t.steps.update().where(t.steps.c.id.in_(lost.with_for_update(skip_locked=True)))
         rows = connection.execute(stamp.values(sent_at=NOW).returning(*MESSAGE_COLUMNS))

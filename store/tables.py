@@ -160,8 +160,9 @@ workers = Table(
     Column("seen_at", Double, nullable=False),
     Column("idle_seconds", Double, nullable=False),
     Column("busy_share", Double, nullable=False),
-    Column("latest_bulk", Double, nullable=False),  # when the newest message it got was sent
-    Column("latest_express", Double, nullable=False),
+    # When the newest message that it got was sent: among those of the last rank, and among all.
+    Column("latest_last_rank", Double, nullable=False),
+    Column("latest_any", Double, nullable=False),
 )
 
 keys = Table(

@@ -10,6 +10,7 @@ from facetlp.store.database import Database
 from facetlp.store.tables import batches, packs, steps, workers
 
 _RATE_WINDOW = 60.0
+_SILENCE = 6.0  # seconds after which a worker is not shown as live; it reports every second
 _FORGET_AFTER = 3600.0
 
 
@@ -18,8 +19,8 @@ class Heartbeat:
     name: str
     idle_seconds: float
     busy_share: float
-    latest_bulk: float
-    latest_express: float
+    latest_last_rank: float
+    latest_any: float
 
 
 def beat(database: Database, seat: str, heartbeat: Heartbeat) -> None:
@@ -39,7 +40,7 @@ def live(database: Database) -> list[Worker]:
     busy = exists().where(steps.c.seat == workers.c.seat)
     query = select(workers.c.name, busy, workers.c.busy_share).order_by(workers.c.name)
     with database.read() as connection:
-        rows = connection.execute(query.where(workers.c.seen_at > NOW - database.lease))
+        rows = connection.execute(query.where(workers.c.seen_at > NOW - _SILENCE))
         return [Worker(*row) for row in rows]
 
 

@@ -8,6 +8,7 @@ from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 from facetlp.errors import LimitError
 from facetlp.web.context import service
 
+BODY_NAME = "request body"  # in errors, where a file's name would be
 PIECE = 2**20
 _DRAIN_SECONDS = 10.0
 
@@ -36,9 +37,9 @@ class Body:
             raise _cut_off()
         return data
 
-    def drain(self) -> None:
+    def drain(self, seconds: float = _DRAIN_SECONDS) -> None:
         """Take the rest, or a client that is still sending would see a reset, not our answer."""
-        deadline = time.monotonic() + _DRAIN_SECONDS
+        deadline = time.monotonic() + seconds
         try:
             self.check()
             while self.read() and time.monotonic() < deadline:

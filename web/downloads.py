@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
@@ -78,7 +79,7 @@ def _summary(batch: Batch) -> dict[str, str]:
 
 def _records(shared: Service, batch: Batch, include: list[str], asked: Download) -> Iterator[bytes]:
     """Each pack is looked up as its turn comes, because unfinished ones can be split meanwhile."""
-    index = asked.start
+    index, since = asked.start, time.monotonic()
     while index < batch.total:
         finished = (
             batches.progress(shared.database, [batch.id]).get(batch.id, 0) if asked.follow else 0
@@ -87,7 +88,7 @@ def _records(shared: Service, batch: Batch, include: list[str], asked: Download)
         if pack is None:
             raise Gone
         if asked.follow and not pack.ended:
-            if not shared.watcher.wait(batch.id, finished + 1, _KEEP_ALIVE_SECONDS):
+            if not shared.watcher.wait(batch.id, finished + 1, _KEEP_ALIVE_SECONDS, since):
                 yield b"\n"
             continue
         lines = b"".join(write_jsonl([run_of(shared.database, pack)], batch.id, include))

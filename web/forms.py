@@ -14,7 +14,7 @@ from werkzeug.sansio.multipart import Data, Epilogue, Field, File, MultipartDeco
 
 from facetlp.errors import InputError, LimitError
 from facetlp.formats.upload import Upload
-from facetlp.web.body import PIECE, body
+from facetlp.web.body import BODY_NAME, PIECE, body
 from facetlp.web.context import service
 
 _TEXT_BYTES = 16 * 2**20  # all the fields that are not files, together; also one part's headers
@@ -32,6 +32,11 @@ class Form:
             raise InputError(f"`{name}` takes one file, but {len(uploads)} were sent")
         return uploads[0] if uploads else None
 
+    def required(self, name: str) -> Upload:
+        if (upload := self.one(name)) is None:
+            raise InputError(f"the form has no `{name}`")
+        return upload
+
 
 @contextmanager
 def read_form() -> Iterator[Form]:
@@ -48,14 +53,19 @@ def read_form() -> Iterator[Form]:
 
 
 @contextmanager
-def read_whole(name: str) -> Iterator[Upload]:
+def read_whole() -> Iterator[Upload]:
     """The request's body, as one file."""
     body().check()
+    piece = body().read()
+    if len(piece) < PIECE:
+        yield Upload.of_bytes(BODY_NAME, piece)
+        return
     with tempfile.TemporaryFile() as spool:
-        while piece := body().read():
+        while piece:
             spool.write(piece)
+            piece = body().read()
         spool.flush()
-        yield _upload(name, spool, 0, spool.tell())
+        yield _upload(BODY_NAME, spool, 0, spool.tell())
 
 
 def _events(boundary: str) -> Iterator[Field | File | Data]:

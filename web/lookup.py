@@ -31,7 +31,7 @@ def find_batch(batch_id: str, wait: float = 0.0) -> Stored:
     """Another key's batch is as good as missing, so that ids give nothing away."""
     stored = _visible(batch_id)
     if stored and wait > 0 and stored.batch.finished_at is None:
-        service().watcher.wait(batch_id, stored.batch.total, wait)
+        service().watcher.wait(batch_id, stored.batch.total, wait, time.monotonic())
         stored = _visible(batch_id)
     if stored is None:
         raise NotFound(f"There is no batch {batch_id[:40]!r}.")
@@ -39,15 +39,15 @@ def find_batch(batch_id: str, wait: float = 0.0) -> Stored:
 
 
 def find_job(identifier: str, wait: float = 0.0) -> "FoundJob":
-    deadline = time.monotonic() + wait
+    since = time.monotonic()
     match = re.fullmatch(JOB_ID, identifier)
     while match and (stored := _visible(match[1])):
         pack = packs.holding(service().database, match[1], int(match[2]))
         if pack is None:
             break
-        if pack.ended or time.monotonic() >= deadline:
+        if pack.ended or (left := since + wait - time.monotonic()) <= 0:
             return FoundJob(stored, pack, int(match[2]) - pack.first)
-        service().watcher.wait(match[1], stored.batch.finished + 1, deadline - time.monotonic())
+        service().watcher.wait(match[1], stored.batch.finished + 1, left, since)
     raise NotFound(f"There is no job {identifier[:40]!r}.")
 
 

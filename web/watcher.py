@@ -15,7 +15,7 @@ from facetlp.store import batches
 from facetlp.store.database import Database, StoreUnavailable
 
 _SHORTEST_PAUSE = 0.001
-_LONGEST_PAUSE = 0.04
+_LONGEST_PAUSE = 0.03
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 class _Waiter:
     batch_id: str
     finished: int
-    since: float = field(default_factory=time.monotonic)
+    since: float
     woken: threading.Event = field(default_factory=threading.Event)
 
 
@@ -38,9 +38,12 @@ class Watcher:
         self._uploads_touched_at = time.monotonic()
         threading.Thread(target=self._run, daemon=True).start()
 
-    def wait(self, batch_id: str, finished: int, seconds: float) -> bool:
-        """Wait until this many of the batch's jobs have finished. False if time ran out first."""
-        waiter = _Waiter(batch_id, finished)
+    def wait(self, batch_id: str, finished: int, seconds: float, since: float) -> bool:
+        """Wait until this many of the batch's jobs have finished. False if time ran out first.
+
+        `since` is when the request began to wait, on the monotonic clock.
+        """
+        waiter = _Waiter(batch_id, finished, since)
         self._waiters.add(waiter)
         self._arrival.set()
         woken = waiter.woken.wait(seconds)

@@ -1,5 +1,6 @@
 """What a step needs from the database, with the last few packs kept in memory."""
 
+import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -19,6 +20,9 @@ from facetlp.worker.seat import Seat
 
 _KEPT = 8
 _KEPT_VALUES = 4_000_000  # matrix entries; a larger pack is not worth its memory
+_SAVING_SECONDS = 1e-3
+_SAVING_SECONDS_A_BYTE = 15e-9
+_SAVED_BYTES = 900 * 2**20  # a database value holds 1 GB
 
 _T = TypeVar("_T")
 
@@ -35,15 +39,19 @@ class Loader:
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
 
     def parse(self, lease: Lease) -> tuple[Parsed, bool]:
-        """A pack from its input, and whether later steps should be spared parsing it again.
+        """A pack from its input, and whether that took longer than saving and loading it would.
 
-        A sweep's scenarios are quick to rebuild, and saving them would copy the base for each.
+        A sweep's scenarios are never saved, as that would copy the base for each.
         """
-        chunk = self._chunk(lease)
-        limits = self._seat.settings.limits
-        parsed = Parsed(*load_pack(chunk, self._sweep(lease), *lease.pack.span, limits))
+        chunk, sweep, started = self._chunk(lease), self._sweep(lease), time.thread_time()
+        parsed = Parsed(*load_pack(chunk, sweep, *lease.pack.span, self._seat.settings.limits))
         self._keep_parsed(lease, parsed)
-        return parsed, chunk.kind in ("files", "lines")
+        size = sum(array.nbytes for array in parsed.pack)
+        saving = _SAVING_SECONDS + size * _SAVING_SECONDS_A_BYTE
+        return (
+            parsed,
+            sweep is None and time.thread_time() - started > saving and size < _SAVED_BYTES,
+        )
 
     def parsed(self, lease: Lease) -> Parsed:
         if (parsed := self._kept.get(_identity(lease))) is not None:
@@ -55,7 +63,7 @@ class Loader:
 
     def saved(self, lease: Lease, name: str, kind: type[_T]) -> _T | None:
         data = self._seat.patiently(lambda: leases.saved(self._seat.database, lease, name))
-        return None if data is None else blobs.load(data, kind)
+        return None if data is None else blobs.load_scratch(data, kind)
 
     def problem(self, lease: Lease, job: int) -> Problem:
         position = lease.pack.span[0] + job

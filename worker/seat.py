@@ -13,6 +13,7 @@ from facetlp.settings import Settings
 from facetlp.solver.options import Stopped
 from facetlp.store.database import Database, StoreUnavailable
 from facetlp.store.leases import Lease
+from facetlp.store.messages import LAST_RANK
 from facetlp.store.workers import Heartbeat
 
 _GRACE_SECONDS = 2.0  # how long a step may go on after the worker was told to stop
@@ -35,12 +36,12 @@ class Seat:
         self.revoked: Lease | None = None  # the keeper puts a lease here when it finds it gone
         self.changed_at = time.monotonic()  # when it last took up or put down a step
         self._leaving_since = leaving_since
-        self._latest = {False: 0.0, True: 0.0}
+        self._latest = [0.0] * (LAST_RANK + 1)
         self._worked = 0.0
         self._last_beat = (self.changed_at, 0.0)
 
-    def note_message(self, express: bool, sent_at: float) -> None:
-        self._latest[express] = max(self._latest[express], sent_at)
+    def note_message(self, rank: int, sent_at: float) -> None:
+        self._latest[rank] = max(self._latest[rank], sent_at)
 
     @contextmanager
     def holding(self, lease: Lease) -> Iterator[None]:
@@ -82,6 +83,6 @@ class Seat:
             name=self.name,
             idle_seconds=0.0 if busy else now - self.changed_at,
             busy_share=min(1.0, max(0.0, (worked - worked_then) / max(now - then, 1e-6))),
-            latest_bulk=self._latest[False],
-            latest_express=self._latest[True],
+            latest_last_rank=self._latest[LAST_RANK],
+            latest_any=max(self._latest),
         )

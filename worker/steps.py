@@ -1,7 +1,8 @@
 """The steps. Each loads, computes and commits, and returns the messages that follow from it."""
 
 import logging
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable
 from functools import partial
 
 import msgspec
@@ -11,7 +12,7 @@ from facetlp.schema.records import labelled, result_of
 from facetlp.schema.stored import Labels, Results, job_id
 from facetlp.solver import steps as solver
 from facetlp.solver.conflict import NoConflict, conflict
-from facetlp.solver.local import solve_pack
+from facetlp.solver.local import run_rounds, solve_pack
 from facetlp.solver.options import Options, StopCheck
 from facetlp.solver.pack import pack_problems
 from facetlp.solver.problem import Problem
@@ -24,6 +25,7 @@ from facetlp.worker.loader import Loader, Parsed
 from facetlp.worker.seat import Seat
 
 _PROGRESS = "progress"
+_QUICK_SECONDS = 0.25
 
 log = logging.getLogger(__name__)
 
@@ -51,13 +53,17 @@ class Steps:
     def search(self, lease: Lease) -> list[Message]:
         """Search one ranked hyperplane of every unsettled job in the pack."""
         seat, parsed, progress = self._seat, self._load.parsed(lease), self._progress(lease)
-        found = solver.search(
-            parsed.pack, progress, lease.slot, lease.options, seat.should_stop, seat.name
-        )
-        if progress.width == 1:  # nothing to wait for, so the reducer needs no message
-            return self._reduce(lease, parsed, progress, [found])
-        entries = {_found_name(lease.slot): blobs.dump(found)}
-        return self._commit(leases.end_search, lease, found.settles, entries)
+        pack, options, started = parsed.pack, lease.options, time.monotonic()
+        found = solver.search(pack, progress, lease.slot, options, seat.should_stop, seat.name)
+        if progress.width > 1:
+            entries = {_found_name(lease.slot): blobs.dump_scratch(found)}
+            return self._commit(leases.end_search, lease, found.settles, entries)
+        # A round of one search has nothing to wait for, so its reducer needs no message.
+        progress = solver.reduce(pack, progress, [found], options, seat.should_stop)
+        if not options.lone and time.monotonic() - started < _QUICK_SECONDS:
+            # The few jobs still without a proof take less to search than to hand over.
+            progress = run_rounds(pack, progress, options, seat.should_stop, seat.name)
+        return self._advance(lease, parsed, progress)
 
     def reduce(self, lease: Lease) -> list[Message]:
         """Step 24: take the maximum over the round's searches, and check it."""
@@ -65,7 +71,8 @@ class Steps:
         found = [
             self._load.saved(lease, _found_name(slot), Found) for slot in range(progress.width)
         ]
-        return self._reduce(lease, parsed, progress, found)
+        later = solver.reduce(parsed.pack, progress, found, lease.options, self._seat.should_stop)
+        return self._advance(lease, parsed, later)
 
     def sensitivity(self, lease: Lease) -> list[Message]:
         answers, job = self._results(lease).answers, lease.slot
@@ -86,20 +93,14 @@ class Steps:
 
         return self._analyse(lease, solve_exactly)
 
-    def _reduce(
-        self, lease: Lease, parsed: Parsed, progress: Progress, found: Sequence[Found | None]
-    ) -> list[Message]:
-        later = solver.reduce(parsed.pack, progress, found, lease.options, self._seat.should_stop)
-        return self._advance(lease, parsed, later)
-
     def _advance(
         self, lease: Lease, parsed: Parsed, progress: Progress, save_parsed: bool = False
     ) -> list[Message]:
         if progress.width == 0:
             return self._finish(lease, parsed, progress)
-        entries = {_PROGRESS: blobs.dump(progress)}
+        entries = {_PROGRESS: blobs.dump_scratch(progress)}
         if save_parsed:
-            entries[leases.PARSED] = blobs.dump(parsed)
+            entries[leases.PARSED] = blobs.dump_scratch(parsed)
         return self._commit(leases.start_round, lease, progress.width, entries)
 
     def _finish(self, lease: Lease, parsed: Parsed, progress: Progress) -> list[Message]:

@@ -25,8 +25,8 @@ class Tasks:
     _steps: Steps
 
     def __init__(self, app: Celery) -> None:
-        def task(step_id: int, express: bool, sent_at: float) -> None:
-            self.perform(step_id, express, sent_at)
+        def task(step_id: int, rank: int, sent_at: float) -> None:
+            self.perform(step_id, rank, sent_at)
 
         for kind in STEP_KINDS:
             app.task(name=task_name(kind), shared=False, lazy=False)(task)
@@ -35,9 +35,9 @@ class Tasks:
         self.seat = seat
         self._steps = Steps(seat)
 
-    def perform(self, step_id: int, express: bool, sent_at: float) -> None:
+    def perform(self, step_id: int, rank: int, sent_at: float) -> None:
         seat = self.seat
-        seat.note_message(express, sent_at)
+        seat.note_message(rank, sent_at)
         try:
             lease = seat.patiently(lambda: leases.claim(seat.database, step_id, seat.id))
             if lease is not None:

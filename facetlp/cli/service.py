@@ -151,12 +151,14 @@ def revoke_key(name: str, data_dir: str | None) -> None:
 
 def _settings(data_dir: str | None, role: str) -> "Settings":
     from facetlp import logs
+    from facetlp.cli.allocator import keep_freed_memory
     from facetlp.settings import Settings
 
     if data_dir is not None:
         os.environ["FACETLP_DATA_DIR"] = data_dir  # for the processes that we start, too
     settings = Settings.from_env()
     logs.configure(settings.log_format, role)
+    keep_freed_memory()
     return settings
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from celery import Celery
 
 from facetlp.settings import Settings, SettingsError
+from facetlp.store.messages import LAST_RANK
 
 EMBEDDED = "embedded"
 QUEUE = "facetlp"
@@ -66,6 +67,7 @@ def make_app(settings: Settings) -> Celery:
         # `max_retries` makes publishing fail at once. Consumers reconnect by the setting above.
         timeouts = {"socket_connect_timeout": 2.0, "socket_timeout": 5.0, "max_retries": 0}
         app.conf.update(
-            broker_url=url, broker_transport_options={**timeouts, "priority_steps": [0, 3]}
+            broker_url=url,
+            broker_transport_options={**timeouts, "priority_steps": [*range(LAST_RANK + 1)]},
         )
     return app

@@ -11,7 +11,6 @@ from celery import Celery
 from facetlp.dispatch.broker import QUEUE
 from facetlp.store.messages import Message
 
-_EXPRESS, _BULK = 0, 3  # on Redis the lower number goes first
 _REST_SECONDS = 1.0
 
 log = logging.getLogger(__name__)
@@ -48,8 +47,8 @@ class Sender:
         for message in messages:
             self._app.send_task(
                 task_name(message.kind),
-                (message.step_id, message.express, message.sent_at),
-                priority=_EXPRESS if message.express else _BULK,
+                (message.step_id, message.rank, message.sent_at),
+                priority=message.rank,  # on Redis, too, the lower number goes first
                 producer=self._producer,
                 ignore_result=True,
             )

@@ -75,8 +75,8 @@ def upgrade() -> None:
         sa.Column("seen_at", sa.Double(), nullable=False),
         sa.Column("idle_seconds", sa.Double(), nullable=False),
         sa.Column("busy_share", sa.Double(), nullable=False),
-        sa.Column("latest_bulk", sa.Double(), nullable=False),
-        sa.Column("latest_express", sa.Double(), nullable=False),
+        sa.Column("latest_last_rank", sa.Double(), nullable=False),
+        sa.Column("latest_any", sa.Double(), nullable=False),
         sa.PrimaryKeyConstraint("seat", name="pk_workers"),
     )
     op.create_table(

@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 import facetlp
 from facetlp.examples.catalog import EXAMPLES
 from tests.harness.service import NDJSON, jsonl
-from tests.service.problems import MPS, WORKSHOP, assorted
+from tests.service.problems import MPS, PAPER, WORKSHOP, assorted
 
 
 @pytest.fixture(scope="module")
@@ -150,3 +150,16 @@ def test_racing_requests_with_one_idempotency_key_make_one_batch(stacked, proble
         (202, answers[0].json()["id"])
     }
     assert [one["name"] for one in stacked.get("/batches")["batches"]].count(name) == 1
+
+
+def test_a_published_batch_is_cut_into_smaller_packs_without_losing_a_job(stacked):
+    problems = [{**PAPER, "c0": index} for index in range(1000)]
+    records = stacked.results(stacked.submit(problems, method="published"))
+    assert [one["objective"] for one in records] == pytest.approx([2.98 + i for i in range(1000)])
+
+
+def test_a_repeated_form_still_waits(stacked):
+    form = {"files": {"files": ("mix.mps", MPS)}, "headers": {"Idempotency-Key": uuid.uuid4().hex}}
+    first = stacked.request("POST", "/batches", 202, **form).json()
+    again = stacked.request("POST", "/batches", 202, data={"wait": 60}, **form).json()
+    assert (again["id"], again["state"]) == (first["id"], "done")

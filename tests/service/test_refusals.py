@@ -102,3 +102,11 @@ def test_a_full_backlog_says_when_to_retry_and_cancel_makes_room(strict):
         (f"job {i}", "cancelled") for i in range(600)
     ]
     strict.request("DELETE", f"/batches/{strict.submit(data)['id']}", 204)
+
+
+def test_cancelling_one_job_leaves_the_others_queued(strict):
+    batch = strict.submit([WORKSHOP] * 3)
+    strict.request("POST", f"/jobs/{batch['id']}-1/cancel", 200)
+    rows = strict.get(f"/batches/{batch['id']}/jobs")["jobs"]
+    assert [row["state"] for row in rows] == ["queued", "cancelled", "queued"]
+    strict.request("DELETE", f"/batches/{batch['id']}", 204)

@@ -15,13 +15,14 @@ from facetlp.web.access import viewer
 from facetlp.web.api import bodies
 from facetlp.web.api.routing import (
     answer,
+    earlier,
     given_query,
     idempotency_key,
     next_page,
     route,
     with_fields,
 )
-from facetlp.web.body import body
+from facetlp.web.body import BODY_NAME, body
 from facetlp.web.context import service
 from facetlp.web.downloads import MEDIA_TYPES, download
 from facetlp.web.forms import read_form, read_whole
@@ -44,17 +45,15 @@ def submit_batch(asked: Submission) -> Response:
     A 202 means that all of it is committed to the database. A bad item becomes a job with the
     status `invalid`, and the others run. Options may also be fields of the form.
     """
-    order = intake.order_for(asked, False, idempotency_key())
-    if batch_id := batches.find_repeat(service().database, order):
-        body().drain()
-    elif request.mimetype == "multipart/form-data":
+    if request.mimetype == "multipart/form-data":
         with read_form() as form:
             asked = with_fields(asked, form, ("files", "scenarios", "mapping"))
             order = intake.order_for(asked, False, idempotency_key())
-            tables = form.one("scenarios"), form.one("mapping")
-            batch_id = intake.submit_files(form.files.get("files", []), *tables, order)
+            parts = form.files.get("files", []), form.one("scenarios"), form.one("mapping")
+            batch_id = earlier(order) or intake.submit_files(*parts, order)
     else:
-        batch_id = _submit_body(replace(order, name=order.name or "batch"))
+        order = intake.order_for(asked, False, idempotency_key())
+        batch_id = earlier(order) or _submit_body(replace(order, name=order.name or "batch"))
     return _accepted(batch_id, asked)
 
 
@@ -108,8 +107,7 @@ def rerun_batch(asked: Submission, batch_id: str) -> Response:
     stored = find_batch(batch_id)
     asked = params.parse(Submission, {**intake.options_of(stored.batch), **given_query()})
     order = intake.order_for(asked, stored.lone, idempotency_key())
-    repeat = batches.find_repeat(service().database, order)
-    return _accepted(repeat or intake.submit_again(stored, order), asked)
+    return _accepted(earlier(order) or intake.submit_again(stored, order), asked)
 
 
 @route("DELETE", "/batches/{id}", answers={204: None})
@@ -129,11 +127,11 @@ def _submit_body(order: Order) -> str:
     limits = service().settings.limits
     body().check()
     if request.mimetype in _LINES:
-        return intake.submit_chunks(cut_lines(body(), "request body", limits), order)
+        return intake.submit_chunks(cut_lines(body(), BODY_NAME, limits), order)
     if request.mimetype == bodies.STACK:
         return intake.submit_chunks(cut_stacks(body(), limits), order)
     if request.is_json:
-        with read_whole("request body") as upload:
+        with read_whole() as upload:
             return intake.submit_files([upload], None, None, order)
     raise UnsupportedMediaType(
         "Send one problem a line with Content-Type: application/x-ndjson, or a form with `files`."

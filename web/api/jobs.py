@@ -5,23 +5,17 @@ import time
 from flask import Response, request, url_for
 from werkzeug.exceptions import Conflict, UnsupportedMediaType
 
-from facetlp.errors import InputError
-from facetlp.formats.upload import Upload
 from facetlp.schema.stored import job_id
 from facetlp.schema.wire import Job, Searches
 from facetlp.solver import reports
-from facetlp.store import batches
+from facetlp.store.batches import Order
 from facetlp.store.messages import AnalysisKind
 from facetlp.web import actions, intake
 from facetlp.web.api import bodies
-from facetlp.web.api.routing import answer, idempotency_key, route, with_fields
-from facetlp.web.body import PIECE, body
-from facetlp.web.context import service
+from facetlp.web.api.routing import answer, earlier, idempotency_key, route, with_fields
 from facetlp.web.forms import read_form, read_whole
 from facetlp.web.lookup import find_job
 from facetlp.web.params import Nothing, Submission, Waiting
-
-_BODY = "request body"
 
 
 @route("POST", "/jobs", Submission, answers={202: Job}, bodies=bodies.JOB)
@@ -30,25 +24,14 @@ def submit_job(asked: Submission) -> Response:
 
     A 202 means that it is committed to the database. Options may also be fields of the form.
     """
-    order = intake.order_for(asked, True, idempotency_key())
-    if batch_id := batches.find_repeat(service().database, order):
-        body().drain()
-    elif request.mimetype == "multipart/form-data":
+    if request.mimetype == "multipart/form-data":
         with read_form() as form:
             asked = with_fields(asked, form, ("file",))
-            if (upload := form.one("file")) is None:
-                raise InputError("the form has no `file`")
-            batch_id = intake.submit_job(upload, intake.order_for(asked, True, idempotency_key()))
-    elif not request.is_json:
-        raise UnsupportedMediaType(
-            "Send the problem with Content-Type: application/json, or as `file` in a form."
-        )
-    elif 0 < (request.content_length or 0) < PIECE:  # the usual case needs no temporary file
-        body().check()
-        batch_id = intake.submit_job(Upload.of_bytes(_BODY, body().read()), order, "job")
+            order = intake.order_for(asked, True, idempotency_key())
+            batch_id = earlier(order) or intake.submit_job(form.required("file"), order)
     else:
-        with read_whole(_BODY) as upload:
-            batch_id = intake.submit_job(upload, order, "job")
+        order = intake.order_for(asked, True, idempotency_key())
+        batch_id = earlier(order) or _submit_body(order)
     job = find_job(job_id(batch_id, 0), asked.seconds).job
     return answer(job, 202, url_for("api.get_job", id=job.id))
 
@@ -103,6 +86,15 @@ def delete_job(_: Nothing, identifier: str) -> Response:
     """Delete a job and its data. A job among others in a batch goes only with its batch."""
     actions.delete_job(find_job(identifier))
     return Response(status=204)
+
+
+def _submit_body(order: Order) -> str:
+    if not request.is_json:
+        raise UnsupportedMediaType(
+            "Send the problem with Content-Type: application/json, or as `file` in a form."
+        )
+    with read_whole() as upload:
+        return intake.submit_job(upload, order, "job")
 
 
 def _analysis(identifier: str, kind: AnalysisKind, wait: float) -> Response:

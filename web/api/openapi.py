@@ -60,7 +60,7 @@ def document() -> dict[str, Any]:
         "info": {
             "title": "facetlp",
             "version": facetlp.__version__,
-            "description": facetlp.__doc__,
+            "description": "Solve linear programs by the thousand.",
         },
         "security": [{}, {"key": []}],
         "paths": paths,

@@ -1,6 +1,7 @@
 """Declaring a route once, for Flask and for the OpenAPI document."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -12,7 +13,11 @@ from flask import Blueprint, Response, request
 from msgspec import Struct
 
 from facetlp.errors import InputError
+from facetlp.store import batches
+from facetlp.store.batches import Order
 from facetlp.web import params
+from facetlp.web.body import body
+from facetlp.web.context import service
 from facetlp.web.forms import Form
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
@@ -82,6 +87,13 @@ def idempotency_key() -> str | None:
     if len(key) > _LONGEST_KEY or not key.isprintable():
         raise InputError(f"Idempotency-Key takes up to {_LONGEST_KEY} printable characters")
     return key or None
+
+
+def earlier(order: Order) -> str | None:
+    """The batch that this request made the first time, if it is a repeat."""
+    if batch_id := batches.find_repeat(service().database, order):
+        body().drain(math.inf)
+    return batch_id
 
 
 def answer(value: Struct | bytes, status: int = 200, location: str | None = None) -> Response:

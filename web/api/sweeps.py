@@ -4,7 +4,6 @@ from pathlib import PurePath
 
 from flask import Response
 
-from facetlp.errors import InputError
 from facetlp.formats.sweep_plan import Preview, preview_sweep
 from facetlp.formats.template import scenario_template
 from facetlp.web import intake
@@ -23,8 +22,7 @@ def make_template(asked: TemplateFormat) -> Response:
     """Get a scenario table to fill in, with a model's own names."""
     with read_form() as form:
         asked = with_fields(asked, form, ("file",))
-        if (model := form.one("file")) is None:
-            raise InputError("the form has no `file`")
+        model = form.required("file")
         table = scenario_template(intake.read_problem(model), asked.format)
     return as_attachment(Response(table), f"{PurePath(model.name).stem}-scenarios", asked.format)
 
