@@ -47,10 +47,11 @@ decode = msgspec.json.Decoder(Model).decode
 
 
 @functools.cache
-def reused_highs(presolve: str = "off") -> highspy.Highs:
+def reused_highs(presolve: str = "off", simplex_strategy: int = 1) -> highspy.Highs:
     highs = highspy.Highs()
     for option, value in (("output_flag", False), ("threads", 1), ("presolve", presolve)):
         highs.setOptionValue(option, value)
+    highs.setOptionValue("simplex_strategy", simplex_strategy)
     return highs
 
 
@@ -163,7 +164,8 @@ def _solve_lines(solve, path: Path, piece: tuple[int, int]) -> bytes:
 
 
 def _solve_prices(model: Path, table: Path, piece: tuple[int, int]) -> bytes:
-    highs, base = reused_highs(), decode(model.read_bytes())
+    # A change of costs leaves the basis feasible, so the primal simplex is the quicker one.
+    highs, base = reused_highs(simplex_strategy=4), decode(model.read_bytes())
     pass_model(highs, base)
     lines, cols = _read(table, piece), np.arange(len(base.c), dtype=np.int32)
     prices = np.loadtxt(lines, delimiter=",", usecols=(cols + 1).tolist(), ndmin=2)

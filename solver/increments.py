@@ -6,7 +6,7 @@ Both are dual simplex steps. Each brings one violated x_k to its bound at the le
 import numpy as np
 
 from facetlp.solver import tolerances
-from facetlp.solver.jit import inner
+from facetlp.solver.jit import inner, whole
 from facetlp.solver.lanes import LANES, get, greatest, if_above, larger, smaller, spread, store
 from facetlp.solver.progress import BASIC, EMPTY, FREE, LOWER, SOLVED, STALLED, UNSEARCHED, UPPER
 from facetlp.solver.tableau import (
@@ -113,7 +113,7 @@ def project(t: Tableau, row: int, way: float) -> bool:
         if t.alpha[column] >= tolerances.SAFE_PIVOT:
             break
         if t.alpha[t.listed[c]] > t.alpha[column]:
-            column, ratio, flips = np.int64(t.listed[c]), t.flip_ratio[c], c
+            column, ratio, flips = whole(t.listed[c]), t.flip_ratio[c], c
     t.idle = t.idle + 1 if ratio * t.alpha[column] <= t.dual_tolerance else 0
     if flips:
         _flip(t, flips)
@@ -183,7 +183,7 @@ def _flip(t: Tableau, flips: int) -> None:
     """Send the listed y to their other bounds."""
     afresh = 2 * LANES * flips > t.width + 3 * LANES  # whole rows cost less than that many columns
     for c in range(flips):
-        column = np.int64(t.listed[c])
+        column = whole(t.listed[c])
         value, far = t.value[column], t.far[column]
         put(t, column, UPPER if t.move[column] > 0.0 else LOWER)
         t.far_count -= far != 0.0

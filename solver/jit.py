@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -31,6 +32,11 @@ SOURCES = (
 # Kernels allocate nothing, so they can do without numba's reference counts (`_nrt`), which
 # would otherwise cost more than the arithmetic of a small problem.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# numba compiles a function anew for each integer width and each literal that it is called with.
+# These give an argument the one type; to the type checker they are plain int and bool.
+whole = cast(Callable[[Any], int], np.int64)
+truth = cast(Callable[[Any], bool], np.bool_)
 
 
 def _digest() -> str:

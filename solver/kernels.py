@@ -10,7 +10,7 @@ from facetlp.solver.certificate import read_empty_face, read_solved_face, write_
 from facetlp.solver.corner import bet_on_the_walk, eliminate, rank_hyperplanes, write_corner
 from facetlp.solver.exponents import find_exponents
 from facetlp.solver.increments import increments
-from facetlp.solver.jit import inner, kernel
+from facetlp.solver.jit import inner, kernel, truth, whole
 from facetlp.solver.pack import Pack
 from facetlp.solver.progress import (
     BASIC,
@@ -104,7 +104,7 @@ def search_jobs(
     for entry in range(first, len(picks)):
         if work > _CALL_BUDGET:
             return entry
-        pin, job = np.int64(picks[entry]), np.int64(frontier.job[entry])
+        pin, job = whole(picks[entry]), whole(frontier.job[entry])
         if pin == NO_PICK or not frontier.dense[entry]:
             continue
         a, b = frontier.at[entry], frontier.at[entry + 1]
@@ -114,7 +114,7 @@ def search_jobs(
         outcome = UNSEARCHED
         while outcome == UNSEARCHED:
             # Rebuilding the tableau now and then keeps round-off from piling up in it.
-            build(t, pack, job, np.bool_(False))
+            build(t, pack, job, truth(False))
             go_to_corner(t)
             outcome = increments(t, pin, 100 + 3 * min(t.m, t.n))
             if outcome == UNSEARCHED and (t.pivots > 20 * (b - a) + 200 or t.work > _JOB_BUDGET):

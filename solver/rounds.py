@@ -1,6 +1,7 @@
 """The rounds of the `exact` method: folding searches into answers, and planning the next ones."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -130,7 +131,7 @@ class Round:
             wanted &= ~late & (self.answers.status[frontier.job] != Status.TIME_LIMIT)
             pending &= ~late
         picks = self._pick(self._widths(number) * wanted)
-        going_on = (picks >= 0).any(axis=0)
+        going_on = np.asarray((picks >= 0).any(axis=0))
         if (pending & ~going_on).any():
             self._release(pending & ~going_on)
         self._finish_log()
@@ -175,9 +176,8 @@ class Round:
         if self.entries:
             before = tuple(getattr(self.log, name) for name in _COLUMNS)
             columns = map(np.concatenate, zip(before, *self.entries, strict=True))
-            self.log = replace(
-                self.log, workers=self.workers, **dict(zip(_COLUMNS, columns, strict=True))
-            )
+            grown: dict[str, Any] = dict(zip(_COLUMNS, columns, strict=True))
+            self.log = replace(self.log, workers=self.workers, **grown)
 
     def _check(self) -> None:
         entries = self.settled.nonzero()[0]

@@ -121,7 +121,7 @@ def _fitting_basis(optimum: Optimum, stop: StopCheck) -> Flags:
     for free in optimum.inside, ~optimum.priced & ~optimum.fixed, ~optimum.priced:
         lower, upper = np.where(free, -np.inf, held), np.where(free, np.inf, held)
         highs.changeColsBounds(n, columns, lower[:n], upper[:n])
-        highs.changeRowsBounds(m, rows, lower[n:], upper[n:])  # type: ignore[attr-defined]
+        highs.changeRowsBounds(m, rows, lower[n:], upper[n:])
         run(highs, Watch(stop))
         if (places := get_places(highs)) is not None:
             basic = places == BASIC

@@ -4,7 +4,7 @@ import numpy as np
 
 from facetlp.solver.answers import Status
 from facetlp.solver.arrays import Codes, Flags, Floats, Indices, Ints
-from facetlp.solver.jit import kernel
+from facetlp.solver.jit import kernel, whole
 from facetlp.solver.progress import (
     LOWER,
     NO_PICK,
@@ -77,7 +77,7 @@ def pick_hyperplanes(frontier: Frontier, widths: Ints, picks: Indices) -> None:
         for slot in range(widths[entry]):
             chosen, best = -1, (SEARCHED, 0)
             for v in range(a, b):
-                claim = (np.float64(frontier.bets[v]), -abs(np.int64(frontier.ranks[v])))
+                claim = (np.float64(frontier.bets[v]), -abs(whole(frontier.ranks[v])))
                 if frontier.ranks[v] != 0 and claim > best:
                     chosen, best = v, claim
             if chosen < 0:

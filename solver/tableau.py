@@ -13,7 +13,7 @@ import numpy as np
 from facetlp.solver import tolerances
 from facetlp.solver.arrays import Codes
 from facetlp.solver.exponents import two_to, typical
-from facetlp.solver.jit import inner
+from facetlp.solver.jit import inner, whole
 from facetlp.solver.lanes import LANES, get, multiply_add, spread, store, total
 from facetlp.solver.pack import Pack
 from facetlp.solver.progress import BASIC, FREE, LOWER, UPPER
@@ -198,7 +198,7 @@ def _pivot_to_basis(t: Tableau) -> None:
             if size > largest:
                 chosen, largest = c, size
         if chosen >= 0:
-            exchange(t, i, np.int64(t.listed[chosen]))
+            exchange(t, i, whole(t.listed[chosen]))
             waiting -= 1
             t.listed[chosen] = t.listed[waiting]
 
