@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Engine, Select, create_engine, event, exc, make_url, select
 
 from facetlp.errors import FacetLPError
 from facetlp.settings import Settings, SettingsError
@@ -25,6 +25,11 @@ class StoreUnavailable(FacetLPError):
     @property
     def disk_full(self) -> bool:
         return "disk is full" in str(self) or "No space left" in str(self)
+
+
+def select_blobs(*columns: Any) -> Select:
+    """A query that PostgreSQL answers in binary. As text, a blob comes at twice its size."""
+    return select(*columns).execution_options(blobs=True)
 
 
 class Database:
@@ -169,10 +174,9 @@ def _postgresql_engine(url: URL, lease: float) -> Engine:
         # A process that freezes inside a transaction must lose its locks along with its lease.
         driver.execute(f"SET idle_in_transaction_session_timeout = {int(lease * 1000)}")
 
-    @event.listens_for(engine, "before_cursor_execute")
-    def fetch_in_binary(_: object, cursor: Any, statement: str, *__: object) -> None:
-        # As text, a blob would come in hexadecimal, at twice its size.
-        if statement.startswith("SELECT"):
+    @event.listens_for(engine, "before_cursor_execute", named=True)
+    def fetch_in_binary(cursor: Any, context: Any, **_: object) -> None:
+        if context.execution_options.get("blobs"):
             cursor.format = Format.BINARY
 
     @event.listens_for(engine, "checkin")

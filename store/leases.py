@@ -18,7 +18,7 @@ from facetlp.solver.searchlog import SearchLog
 from facetlp.store import backlog, packs, results
 from facetlp.store import tables as t
 from facetlp.store.clock import NOW
-from facetlp.store.database import Database
+from facetlp.store.database import Database, select_blobs
 from facetlp.store.messages import MESSAGE_COLUMNS, Message, StepKind, add_steps
 from facetlp.store.packs import PACK_COLUMNS, PackRow
 
@@ -74,7 +74,7 @@ PARSED = "parsed"  # the one scratch entry that outlives a round
 _ITS_SCRATCH = t.scratch.c.pack_id == bindparam("pack_id")
 _SAVE = t.scratch.insert()
 _CLEAR_ROUND = t.scratch.delete().where(_ITS_SCRATCH, t.scratch.c.name != PARSED)
-_SAVED = select(t.scratch.c.data).where(_ITS_SCRATCH, t.scratch.c.name == bindparam("entry"))
+_SAVED = select_blobs(t.scratch.c.data).where(_ITS_SCRATCH, t.scratch.c.name == bindparam("entry"))
 
 
 def claim(database: Database, step_id: int, seat: str) -> Lease | None:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-from sqlalchemy import Connection, Select, bindparam, select
+from sqlalchemy import Connection, Select, bindparam
 
 from facetlp.errors import FacetLPError
 from facetlp.schema.stored import Chunk, Results, Summary
 from facetlp.solver.answers import Status
 from facetlp.solver.searchlog import SearchLog
 from facetlp.store import blobs, packs
-from facetlp.store.database import Database
+from facetlp.store.database import Database, select_blobs
 from facetlp.store.packs import PackRow
 from facetlp.store.tables import COUNTED, inputs, results, sweeps
 
@@ -34,12 +34,12 @@ class Encoded:
 
 _SAVE = results.insert()
 _OF_PACK = results.c.pack_id == bindparam("pack_id")
-_ANSWERS = select(results.c.answers).where(_OF_PACK)
-_LOG = select(results.c.log).where(_OF_PACK)
-_INPUT = select(inputs.c.data).where(
+_ANSWERS = select_blobs(results.c.answers).where(_OF_PACK)
+_LOG = select_blobs(results.c.log).where(_OF_PACK)
+_INPUT = select_blobs(inputs.c.data).where(
     inputs.c.batch_id == bindparam("batch_id"), inputs.c.first == bindparam("first")
 )
-_SWEEP = select(sweeps.c.data).where(sweeps.c.batch_id == bindparam("batch_id"))
+_SWEEP = select_blobs(sweeps.c.data).where(sweeps.c.batch_id == bindparam("batch_id"))
 
 
 def encode(run: Results, log: SearchLog | None) -> Encoded:
@@ -89,7 +89,7 @@ def names(database: Database, done: Sequence[PackRow]) -> Iterator[list[str]]:
 def _each(database: Database, done: Sequence[PackRow], column: str, kind: type[_T]) -> Iterator[_T]:
     for start in range(0, len(done), _PACKS_AT_ONCE):
         ids = [pack.id for pack in done[start : start + _PACKS_AT_ONCE]]
-        query = select(results.c.pack_id, results.c[column]).where(results.c.pack_id.in_(ids))
+        query = select_blobs(results.c.pack_id, results.c[column]).where(results.c.pack_id.in_(ids))
         with database.read() as connection:
             found = {pack_id: data for pack_id, data in connection.execute(query)}  # noqa: C416
         if len(found) < len(ids):

@@ -56,7 +56,7 @@ def _read(data: bytes, file: str, limits: Limits, format: str | None) -> Problem
     if kind == "json":
         return read_json(data, file, limits)
     if kind == "sheet":
-        # Imported here because openpyxl is slow to load, and most models never need it.
+        # Imported here, so that other formats do not wait for the sheet readers to load.
         from facetlp.formats.sheet_model import read_sheet_model
 
         return read_sheet_model(data, file, limits)

@@ -35,7 +35,7 @@ def family(name, count, *size, seed=0):
 def assorted(count):
     """Every kind of ending, on both engines."""
     problems = family("production", count, 4, 6)
-    odd = [INFEASIBLE, UNBOUNDED, {"c": "no"}, *family("transport", 1, 40, 60), PAPER]
+    odd = [INFEASIBLE, UNBOUNDED, {"c": "no"}, *family("battery", 1, 200), PAPER]
     for place, problem in zip(np.linspace(1, count - 1, len(odd), dtype=int), odd, strict=True):
         problems[place] = problem
     return problems

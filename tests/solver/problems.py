@@ -76,10 +76,11 @@ def solve(*problems, start=None, **options):
 
 def highs_answer(problem):
     """The status and objective from HiGHS alone. With presolve on, it confuses two verdicts."""
-    highs = load(problem, presolve="off")
+    # HiGHS takes one thread count for a process, and another test may have set it. 0 takes that.
+    highs = load(problem, presolve="off", threads=0)
     highs.run()
     if highs.getModelStatus() == highspy.HighsModelStatus.kUnknown:
-        highs = load(problem, presolve="off", simplex_strategy=4)
+        highs = load(problem, presolve="off", threads=0, simplex_strategy=4)
         highs.run()
     status = Status[highs.getModelStatus().name[1:].upper()]
     return status, highs.getObjectiveValue() if status == Status.OPTIMAL else np.nan
