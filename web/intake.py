@@ -44,7 +44,13 @@ def options_of(batch: Batch) -> dict[str, str]:
 
 def read_problem(upload: Upload, data: bytes | None = None) -> Problem:
     """Read one model now, so that its errors can be shown at once."""
-    return read_model(data or _read_limited(upload), upload.name, service().settings.limits)
+    data = data or _read_limited(upload)
+    try:
+        return read_model(data, upload.name, service().settings.limits)
+    except (
+        LimitError
+    ) as error:  # the problem is too large, not the request: a bad job like any other
+        raise InputError(error.cause, file=error.file, line=error.line) from None
 
 
 def submit_job(upload: Upload, order: Order, default_name: str | None = None) -> str:

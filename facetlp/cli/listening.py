@@ -18,7 +18,7 @@ def listen(host: str, port: int, has_keys: bool) -> socket.socket:
             "Run `facetlp key create NAME --admin` first, or leave out --host."
         )
     try:
-        return socket.create_server(address, family=family, backlog=2048)
+        listener = socket.create_server(address, family=family, backlog=2048)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise click.ClickException(
@@ -26,6 +26,9 @@ def listen(host: str, port: int, has_keys: bool) -> socket.socket:
                 "Stop the program that holds it, or choose another with --port."
             ) from None
         raise click.ClickException(f"Cannot listen on {host}:{port}: {error.strerror}") from None
+    # gunicorn sets this too, but later: a client that connects first would wait 40 ms a request.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def address_of(listener: socket.socket) -> str:

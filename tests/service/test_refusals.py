@@ -34,6 +34,11 @@ def refused(service, status, *request, **options):
         ({"data": "{", "headers": {"Content-Type": "application/json"}}, 422, "request body"),
         ({"files": {"file": ("m.mps", MPS.replace(b"need 8", b"nede 8"))}}, 422, "m.mps, line 9"),
         ({"files": {"model": ("m.mps", MPS)}}, 422, "'model'"),
+        (
+            {"json": {"c": [1], "A": {"shape": [10**12, 1], "row": [], "col": [], "data": []}}},
+            422,
+            "MAX_NONZEROS",
+        ),
         ({"data": "c=1"}, 415, "application/json"),
         ({"json": WORKSHOP, "params": {"method": "fast"}}, 422, "exact, published"),
         ({"json": WORKSHOP, "params": {"time_limt": 1}}, 422, "time_limit"),

@@ -7,10 +7,20 @@ import socket
 import psutil
 import pytest
 
+from facetlp.cli.listening import listen
 from tests.harness.rows import rows_in
 from tests.harness.servers import alive, until
 from tests.harness.service import Service
 from tests.service.problems import WORKSHOP, family
+
+
+def test_a_connection_made_before_the_server_starts_does_not_delay_small_answers():
+    with (
+        listen("127.0.0.1", 0, has_keys=False) as listener,
+        socket.create_connection(listener.getsockname()),
+        listener.accept()[0] as connection,
+    ):
+        assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 def test_a_port_in_use_gets_a_clear_message(tmp_path):
