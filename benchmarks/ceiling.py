@@ -1,14 +1,15 @@
 """A SIMULATION of many workers on few cores: how busy can the database and the broker keep them?
 
-    python -m benchmarks.ceiling [--workers 32] [--seconds 0.25]
+    python -m benchmarks.ceiling [--workers 32] [--seconds 0.25 0.5 1]
 
 Each search is replaced by a sleep. All else is real: PostgreSQL, Redis, Celery, the leases and the
-commits. A pack is one tiny job whose search sleeps as long as a real pack takes. A second run, with
-real packs, measures what one costs the two servers, and from that estimates where scaling ends.
+commits. A pack is one tiny job whose search sleeps for the given seconds.
+A last run, with real packs, measures what one costs the two servers, and from that estimates where scaling ends.
 """
 
 import argparse
 import os
+import statistics
 import sys
 import tempfile
 import time
@@ -48,7 +49,7 @@ def sleeping_worker() -> None:
 
 
 def simulate(service: Service, workers: int, seconds: float) -> None:
-    sleeps = service.folder / "sleeps"
+    sleeps = service.folder / f"sleeps-{seconds}"
     service.environ.update(SLEEP=str(seconds), SLEEPS=str(sleeps), PYTHONPATH=str(Path.cwd()))
     count = int(workers * (STEADY_SECONDS + 20) / seconds)
     batch_id, order = batches.new_id(), batches.Order("simulation", 0, Options())
@@ -60,8 +61,13 @@ def simulate(service: Service, workers: int, seconds: float) -> None:
     command = [sys.executable, "-m", "benchmarks.ceiling"]
     nodes = [service.spawn("worker", "--workers", workers // 4, command=command) for _ in range(4)]
     service.wait_ready(workers)
-    start = time.time() + 3
-    time.sleep(3 + STEADY_SECONDS + 2 * seconds)
+    time.sleep(3)
+    start, shares = time.time(), []
+    psutil.cpu_percent()
+    while time.time() < start + STEADY_SECONDS + 2 * seconds:
+        time.sleep(1)
+        shares += [worker["busy_share"] for worker in service.get("/overview")["workers"]]
+    machine = psutil.cpu_percent()
     if service.request("POST", f"/batches/{batch_id}/cancel", 200).json()["state"] != "cancelled":
         raise SystemExit("The work ran out before the measurement ended.")
     for node in nodes:
@@ -73,7 +79,8 @@ def simulate(service: Service, workers: int, seconds: float) -> None:
     )
     rate = asleep / STEADY_SECONDS / seconds
     print(f"simulation: {workers} workers, packs of {seconds} s, {rate:.0f} packs a second")
-    print(f"busy {asleep / (workers * STEADY_SECONDS):.1%} of the time")
+    searching, holding = asleep / (workers * STEADY_SECONDS), statistics.mean(shares)
+    print(f"  holding a step {holding:.1%}, in the search {searching:.1%}; CPU {machine:.0f}% used")
 
 
 def cpu_seconds(root: int) -> float:
@@ -104,19 +111,18 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--workers", type=int, default=32, help="a multiple of 4")
-    parser.add_argument("--seconds", type=float, default=0.25)
+    parser.add_argument("--seconds", type=float, nargs="+", default=[0.25, 0.5, 1.0])
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, deployment("postgresql", folder) as service:
         web = service.web()
-        simulate(service, options.workers, options.seconds)
+        for seconds in options.seconds:
+            simulate(service, options.workers, seconds)
         worker = service.spawn("worker", "--workers", 2)
         service.wait_ready(2)
         servers = {"PostgreSQL": service.postgresql.process.pid, "Redis": service.redis.process.pid}
         roots = {"worker": worker.pid, "web": web.pid, **servers}
         estimate(service, "10 × 20 problems", workloads.dense(20_000) * 10, roots)
-        estimate(
-            service, "180 × 7,200 problems", workloads.family("transport", (60, 120), 300), roots
-        )
+        estimate(service, "hard sparse problems", workloads.hard(120), roots)
 
 
 if __name__ == "__main__":

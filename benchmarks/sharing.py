@@ -94,7 +94,7 @@ def main() -> None:
     )
     parser.add_argument("--stack", choices=STACKS, default="postgresql")
     stack = parser.parse_args().stack
-    heavy = workloads.family("transport", (60, 120), 300)
+    heavy = workloads.hard(120)
     print(STACKS[stack])
     with tempfile.TemporaryDirectory() as folder, deployment(stack, folder) as service:
         service.up(workers=1)

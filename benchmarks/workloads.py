@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from benchmarks.families import FAMILIES, SIZES, Model
+from tests.service.problems import slow
 
 
 def as_jsonl(problems: Iterable[Model]) -> bytes:
@@ -32,6 +33,11 @@ def dense_with_all_digits(count: int) -> bytes:
         return problem
 
     return as_jsonl(blurred(FAMILIES["production"](rng, 10, 20)) for _ in range(count))
+
+
+def hard(count: int) -> bytes:
+    """Random sparse problems of 280 × 420: about a tenth of a second of HiGHS for 100 kB."""
+    return as_jsonl(slow(70, seed) for seed in range(count))
 
 
 def mixed(count: int) -> bytes:

@@ -20,9 +20,6 @@ from facetlp.store.tables import COUNTED, batches, count_column, inputs, packs, 
 
 PRIORITIES: tuple[Priority, ...] = ("low", "normal", "high")
 
-# Chunks are cut for the exact method. The published one takes far longer over the same jobs.
-_PUBLISHED_PACK = 250
-
 
 class UploadLost(FacetLPError):
     """The upload was silent for so long that the sweeper removed it."""
@@ -228,9 +225,7 @@ def _add(
     connection: Connection, batch_id: str, order: Order, first: int, data: bytearray, size: int
 ) -> None:
     connection.execute(_ADD_INPUT, {"batch_id": batch_id, "first": first, "data": data})
-    stride = _PUBLISHED_PACK if order.options.method == "published" else size
-    edges = [*range(first, first + size, stride), first + size]
-    packs_store.add(connection, batch_id, first, order.express, edges)
+    packs_store.add(connection, batch_id, first, order.express, [first, first + size])
 
 
 def _stored(row: Row) -> Stored:

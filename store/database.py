@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, Select, create_engine, event, exc, make_url, select
@@ -62,6 +62,10 @@ class Database:
             (_begin_sqlite if self.sqlite else _begin_postgresql)(connection, durable)
             yield connection
             connection.commit()
+
+    def touch(self) -> AbstractContextManager[Connection]:
+        """For statements that need neither the disk nor each other."""
+        return self.write(durable=False) if self.sqlite else self.read()
 
     def reclaim_space(self) -> None:
         """Give SQLite's free pages back to the disk. PostgreSQL's autovacuum needs no help.
@@ -170,7 +174,11 @@ def _postgresql_engine(url: URL, lease: float) -> Engine:
     )
 
     @event.listens_for(engine, "connect")
-    def configure(driver: Any, _: object) -> None:
+    def configure(driver: Any, record: Any) -> None:
+        # Only durable commits wait for the disk, and for replicas too if the server is set so.
+        usual = driver.execute("SHOW synchronous_commit").fetchone()[0]
+        record.info["durable"] = "on" if usual == "off" else usual
+        driver.execute("SET synchronous_commit = off")
         # A process that freezes inside a transaction must lose its locks along with its lease.
         driver.execute(f"SET idle_in_transaction_session_timeout = {int(lease * 1000)}")
 
@@ -196,4 +204,5 @@ def _postgresql_engine(url: URL, lease: float) -> Engine:
 
 
 def _begin_postgresql(connection: Connection, durable: bool) -> None:
-    connection.exec_driver_sql("BEGIN" if durable else "BEGIN; SET LOCAL synchronous_commit = off")
+    waiting = f"; SET LOCAL synchronous_commit = {connection.info['durable']}" if durable else ""
+    connection.exec_driver_sql(f"BEGIN{waiting}")

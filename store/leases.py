@@ -58,7 +58,7 @@ _CONTEXT = (
 )
 _IS_HELD = select(t.steps.c.id).where(_HELD)
 _RENEW = t.steps.update().where(_HELD).values(lease_until=_UNTIL)
-_COMPLETE = t.steps.delete().where(_HELD)
+_COMPLETE = t.steps.delete().where(_HELD, t.steps.c.pack_id == packs.LOCKED_ID)
 _RELEASE = (
     t.steps.update()
     .where(_HELD)
@@ -81,13 +81,12 @@ def claim(database: Database, step_id: int, seat: str) -> Lease | None:
     """Take a step, unless it is already taken or no longer wanted."""
     token = secrets.token_hex(8)
     values = {"step_id": step_id, "held": token, "holder": seat, "lease": database.lease}
-    with database.write(durable=False) as connection:
+    with database.touch() as connection:
         step = connection.execute(_CLAIM, values).first()
-        if step is None:
-            return None
-        *pack, method, hyperplanes, time_limit, lone, sweep = connection.execute(
-            _CONTEXT, {"pack_id": step.pack_id}
-        ).one()
+        context = connection.execute(_CONTEXT, {"pack_id": step.pack_id}).first() if step else None
+    if step is None or context is None:
+        return None
+    *pack, method, hyperplanes, time_limit, lone, sweep = context
     options = Options(method, hyperplanes, time_limit, lone)
     return Lease(step_id, token, step.kind, step.slot, PackRow(*pack), options, sweep)
 
@@ -98,7 +97,7 @@ def is_held(database: Database, lease: Lease) -> bool:
 
 
 def renew(database: Database, lease: Lease) -> None:
-    with database.write(durable=False) as connection:
+    with database.touch() as connection:
         connection.execute(_RENEW, {**lease.fence, "lease": database.lease})
 
 
@@ -148,23 +147,24 @@ def finish(database: Database, lease: Lease, run: Results, log: SearchLog) -> li
     encoded = results.encode(run, log)
     with completing(database, lease, durable=True) as connection:
         results.save(connection, lease.pack, encoded)
-        return backlog.admit(database, connection, lease.pack.express)
+        messages = backlog.admit(database, connection, lease.pack.express)
+        # Every finishing pack of the batch queues for this row, so it is held for the commit alone.
+        packs.count_finished(connection, lease.pack.batch_id, encoded.counts)
+        return messages
 
 
-def start_over(database: Database, lease: Lease) -> list[Message]:
-    """Send a pack back to its prepare step, when what another release saved cannot be read."""
+def divide(database: Database, lease: Lease, pieces: int) -> list[Message]:
+    """Start a pack again from its input, as this many."""
     with completing(database, lease, durable=False) as connection:
-        packs.drop_work(connection, lease.pack.id)
-        return add_steps(connection, lease.pack.id, "prepare", lease.pack.express)
+        packs.split_evenly(connection, lease.pack, pieces)
+        return backlog.admit(database, connection, lease.pack.express)
 
 
 @contextmanager
 def completing(database: Database, lease: Lease, durable: bool) -> Iterator[Connection]:
     """The transaction that ends a step, behind the fence."""
     with database.write(durable) as connection:
-        if not database.sqlite:  # whose one writer holds every lock already
-            packs.lock(connection, lease.pack.id)
-        if not connection.execute(_COMPLETE, lease.fence).rowcount:
+        if not connection.execute(_COMPLETE, {**lease.fence, "pack_id": lease.pack.id}).rowcount:
             raise LeaseLost
         yield connection
 

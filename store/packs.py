@@ -47,6 +47,7 @@ _HOLDING = (
 _ADD = packs.insert()
 _THIS = packs.c.id == bindparam("pack_id")
 _LOCK = select(*PACK_COLUMNS).where(_THIS).with_for_update(key_share=True)
+LOCKED_ID = _LOCK.with_only_columns(packs.c.id).scalar_subquery()  # to lock within a statement
 _END = packs.update().where(_THIS).values(state=bindparam("new_state"), finished_at=NOW)
 _DROP_STEPS = steps.delete().where(steps.c.pack_id == bindparam("pack_id"))
 _DROP_SCRATCH = scratch.delete().where(scratch.c.pack_id == bindparam("pack_id"))
@@ -96,16 +97,20 @@ def drop_work(connection: Connection, pack_id: int) -> None:
     connection.execute(_DROP_SCRATCH, {"pack_id": pack_id})
 
 
-def end(connection: Connection, pack: PackRow, state: str, counts: Mapping[Status, int]) -> None:
+def end(connection: Connection, pack: PackRow, state: str) -> None:
+    """The same transaction must go on to `count_finished`."""
     drop_work(connection, pack.id)
     connection.execute(_END, {"pack_id": pack.id, "new_state": state})
-    count_finished(connection, pack.batch_id, counts)
 
 
 def count_finished(connection: Connection, batch_id: str, counts: Mapping[Status, int]) -> None:
     """Add to a batch's counts, and end it with its last job."""
     values = {status.name: counts.get(status, 0) for status in COUNTED}
     connection.execute(_COUNT, {**values, "batch_id": batch_id, "jobs": sum(counts.values())})
+
+
+def split_evenly(connection: Connection, pack: PackRow, pieces: int) -> None:
+    split(connection, pack, [pack.first + pack.size * piece // pieces for piece in range(pieces)])
 
 
 def split(connection: Connection, pack: PackRow, cuts: list[int]) -> None:

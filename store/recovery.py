@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from sqlalchemy import Connection, Row, case, func, select
+from sqlalchemy import Connection, Row, bindparam, case, func, select
 
 from facetlp.schema.stored import Labels, Results
 from facetlp.solver.answers import Status
@@ -36,12 +36,14 @@ CRASH = Mishap(2, "it killed its worker process each time it ran; it may need mo
 
 LabelsOf: TypeAlias = Callable[[PackRow], Labels]
 
+_DUE = func.abs(NOW - t.service.c.swept_at) >= bindparam("interval")
+_TAKE_TURN = t.service.update().where(_DUE).values(swept_at=NOW)
+
 
 def take_turn(database: Database, interval: float) -> bool:
     """True for one caller in each interval, so that many workers sweep no more than one does."""
-    due = func.abs(NOW - t.service.c.swept_at) >= interval
-    with database.write(durable=False) as connection:
-        return bool(connection.execute(t.service.update().where(due).values(swept_at=NOW)).rowcount)
+    with database.touch() as connection:
+        return bool(connection.execute(_TAKE_TURN, {"interval": interval}).rowcount)
 
 
 def lapsed(database: Database) -> list[tuple[int, str]]:
@@ -99,12 +101,12 @@ def strike(
             return _strike_analysis(connection, step, mishap, retry)
         strikes = _add_strikes(connection, t.packs, pack.id, mishap)
         if pack.size > 1 and strikes >= SPLIT_AT:
-            stride = -(-pack.size // PIECES)
-            packs.split(connection, pack, list(range(pack.first, pack.first + pack.size, stride)))
+            packs.split_evenly(connection, pack, PIECES)
         elif strikes >= FAIL_AT:
             run = Results.unsolved(pack.first, labels_of(pack), Status.FAILED)
             run.answers.messages[0] = f"This job was given up: {mishap.reason}."
             results.save(connection, pack, results.encode(run, None))
+            packs.count_finished(connection, pack.batch_id, {Status.FAILED: 1})
         else:
             return retry
         return backlog.admit(database, connection, pack.express)

@@ -29,7 +29,8 @@ def cancel_job(database: Database, batch_id: str, index: int) -> list[Message]:
             if pack.ended:
                 break
             if pack.size == 1:
-                packs.end(connection, pack, "cancelled", {Status.CANCELLED: 1})
+                packs.end(connection, pack, "cancelled")
+                packs.count_finished(connection, batch_id, {Status.CANCELLED: 1})
                 whole = and_(t.batches.c.id == batch_id, t.batches.c.total == 1)
                 connection.execute(t.batches.update().where(whole).values(cancelled=True))
                 break

@@ -57,7 +57,7 @@ def encode(run: Results, log: SearchLog | None) -> Encoded:
 
 def save(connection: Connection, pack: PackRow, encoded: Encoded) -> None:
     connection.execute(_SAVE, {"pack_id": pack.id, **encoded.columns})
-    packs.end(connection, pack, "done", encoded.counts)
+    packs.end(connection, pack, "done")
 
 
 def load(database: Database, pack: PackRow) -> Results:

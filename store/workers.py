@@ -1,8 +1,8 @@
 """Which workers are alive, and how much there is for them to do."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
-from sqlalchemy import exists, func, select
+from sqlalchemy import bindparam, exists, func, select
 
 from facetlp.schema.wire import Overview, Worker
 from facetlp.store.clock import NOW
@@ -12,6 +12,8 @@ from facetlp.store.tables import batches, packs, steps, workers
 _RATE_WINDOW = 60.0
 _SILENCE = 6.0  # seconds after which a worker is not shown as live; it reports every second
 _FORGET_AFTER = 3600.0
+
+_BEAT = workers.update().where(workers.c.seat == bindparam("whose")).values(seen_at=NOW)
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,11 @@ class Heartbeat:
 
 
 def beat(database: Database, seat: str, heartbeat: Heartbeat) -> None:
-    values = {**asdict(heartbeat), "seen_at": NOW}
-    with database.write(durable=False) as connection:
-        if not connection.execute(workers.update().filter_by(seat=seat).values(values)).rowcount:
+    values = vars(heartbeat)
+    with database.touch() as connection:
+        if not connection.execute(_BEAT, {**values, "whose": seat}).rowcount:
             connection.execute(workers.delete().where(workers.c.seen_at < NOW - _FORGET_AFTER))
-            connection.execute(workers.insert().values(seat=seat, **values))
+            connection.execute(workers.insert().values(seat=seat, seen_at=NOW, **values))
 
 
 def leave(database: Database, seat: str) -> None:

@@ -10,7 +10,7 @@ from facetlp.store import leases, recovery, workers
 from facetlp.store.database import StoreUnavailable
 from facetlp.worker.seat import Seat
 
-_WATCH_SECONDS = 0.2
+_WATCH_SECONDS = 0.4
 _SWEEP_SECONDS = 1.0
 
 log = logging.getLogger(__name__)

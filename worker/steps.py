@@ -22,10 +22,10 @@ from facetlp.store import analyses, blobs, leases, results
 from facetlp.store.leases import Lease, LeaseLost
 from facetlp.store.messages import Message
 from facetlp.worker.loader import Loader, Parsed
+from facetlp.worker.pace import STEP_SECONDS, Pace, TooSlow
 from facetlp.worker.seat import Seat
 
 _PROGRESS = "progress"
-_QUICK_SECONDS = 0.25
 
 log = logging.getLogger(__name__)
 
@@ -34,36 +34,44 @@ class Steps:
     def __init__(self, seat: Seat) -> None:
         self._seat = seat
         self._load = Loader(seat)
+        self._pace = Pace()
 
     def run(self, lease: Lease) -> list[Message]:
         try:
             return getattr(self, lease.kind)(lease)
+        except TooSlow:
+            return self._commit(leases.divide, lease, self._pace.pieces(lease))
         except blobs.BlobError:
             if lease.kind not in ("search", "reduce"):
                 raise
-            return self._commit(leases.start_over, lease)
+            return self._commit(leases.divide, lease, 1)  # another release saved it; start again
 
     def prepare(self, lease: Lease) -> list[Message]:
         """Parse the pack, find each job's corner M* and rank the hyperplanes that it violates."""
+        if self._pace.pieces(lease) > 1:
+            raise TooSlow
         parsed, worth_saving = self._load.parse(lease)
         start = self._load.start(lease)
-        progress = solver.prepare(parsed.pack, lease.options, self._seat.should_stop, start)
+        with self._pace.timing(lease, self._seat.should_stop) as stop:
+            progress = solver.prepare(parsed.pack, lease.options, stop, start)
         return self._advance(lease, parsed, progress, save_parsed=worth_saving)
 
     def search(self, lease: Lease) -> list[Message]:
         """Search one ranked hyperplane of every unsettled job in the pack."""
-        seat, parsed, progress = self._seat, self._load.parsed(lease), self._progress(lease)
-        pack, options, started = parsed.pack, lease.options, time.monotonic()
-        found = solver.search(pack, progress, lease.slot, options, seat.should_stop, seat.name)
-        if progress.width > 1:
-            entries = {_found_name(lease.slot): blobs.dump_scratch(found)}
-            return self._commit(leases.end_search, lease, found.settles, entries)
-        # A round of one search has nothing to wait for, so its reducer needs no message.
-        progress = solver.reduce(pack, progress, [found], options, seat.should_stop)
-        if not options.lone and time.monotonic() - started < _QUICK_SECONDS:
-            # The few jobs still without a proof take less to search than to hand over.
-            progress = run_rounds(pack, progress, options, seat.should_stop, seat.name)
-        return self._advance(lease, parsed, progress)
+        parsed, progress = self._load.parsed(lease), self._progress(lease)
+        pack, options, worker = parsed.pack, lease.options, self._seat.name
+        alone, started = progress.width == 1, time.monotonic()
+        with self._pace.timing(lease, self._seat.should_stop) as stop:
+            found = solver.search(pack, progress, lease.slot, options, stop, worker)
+            if alone:  # there is nothing to wait for, so the reducer needs no message
+                progress = solver.reduce(pack, progress, [found], options, stop)
+            if alone and not options.lone and time.monotonic() - started < STEP_SECONDS:
+                # The few jobs still without a proof take less to search than to hand over.
+                progress = run_rounds(pack, progress, options, stop, worker)
+        if alone:
+            return self._advance(lease, parsed, progress)
+        entries = {_found_name(lease.slot): blobs.dump_scratch(found)}
+        return self._commit(leases.end_search, lease, found.settles, entries)
 
     def reduce(self, lease: Lease) -> list[Message]:
         """Step 24: take the maximum over the round's searches, and check it."""
@@ -71,8 +79,9 @@ class Steps:
         found = [
             self._load.saved(lease, _found_name(slot), Found) for slot in range(progress.width)
         ]
-        later = solver.reduce(parsed.pack, progress, found, lease.options, self._seat.should_stop)
-        return self._advance(lease, parsed, later)
+        with self._pace.timing(lease, self._seat.should_stop) as stop:
+            progress = solver.reduce(parsed.pack, progress, found, lease.options, stop)
+        return self._advance(lease, parsed, progress)
 
     def sensitivity(self, lease: Lease) -> list[Message]:
         answers, job = self._results(lease).answers, lease.slot

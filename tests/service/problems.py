@@ -41,9 +41,9 @@ def assorted(count):
     return problems
 
 
-def slow(size=1500):
-    """A sparse problem that keeps HiGHS busy for much longer than any test waits."""
-    rng = np.random.default_rng(1)
+def slow(size=1500, seed=1):
+    """A sparse problem that is hard for its bytes. At this size no test outwaits HiGHS."""
+    rng = np.random.default_rng(seed)
     rows, cols = 4 * size, 6 * size
     cells = np.unique(rng.integers(0, rows * cols, 20 * rows))
     matrix = {

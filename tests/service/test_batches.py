@@ -12,8 +12,11 @@ from scipy.optimize import linprog
 
 import facetlp
 from facetlp.examples.catalog import EXAMPLES
+from facetlp.formats.cutting import cut_lines
+from facetlp.settings import Limits
+from tests.harness.rows import rows_in
 from tests.harness.service import NDJSON, jsonl
-from tests.service.problems import MPS, PAPER, WORKSHOP, assorted
+from tests.service.problems import MPS, PAPER, WORKSHOP, assorted, slow
 
 
 @pytest.fixture(scope="module")
@@ -152,7 +155,7 @@ def test_racing_requests_with_one_idempotency_key_make_one_batch(stacked, proble
     assert [one["name"] for one in stacked.get("/batches")["batches"]].count(name) == 1
 
 
-def test_a_published_batch_is_cut_into_smaller_packs_without_losing_a_job(stacked):
+def test_a_published_batch(stacked):
     problems = [{**PAPER, "c0": index} for index in range(1000)]
     records = stacked.results(stacked.submit(problems, method="published"))
     assert [one["objective"] for one in records] == pytest.approx([2.98 + i for i in range(1000)])
@@ -163,3 +166,15 @@ def test_a_repeated_form_still_waits(stacked):
     first = stacked.request("POST", "/batches", 202, **form).json()
     again = stacked.request("POST", "/batches", 202, data={"wait": 60}, **form).json()
     assert (again["id"], again["state"]) == (first["id"], "done")
+
+
+def test_packs_that_are_hard_for_their_bytes_are_split_and_no_answer_changes(stacked):
+    before = rows_in(stacked)["packs"]
+    hard = [slow(60, seed) for seed in range(40)]
+    batch = stacked.submit(hard, wait=200)
+    assert batch["counts"] == {"optimal": 40}
+    added = rows_in(stacked)["packs"] - before
+    assert added > len(list(cut_lines(io.BytesIO(jsonl(hard)), "body", Limits())))
+    assert [one["x"] for one in stacked.results(batch)][-3:] == [
+        one.x for one in facetlp.solve_many(hard[-3:])
+    ]
