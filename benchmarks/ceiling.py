@@ -3,8 +3,8 @@
     python -m benchmarks.ceiling [--workers 32] [--seconds 0.25 0.5 1]
 
 Each search is replaced by a sleep. All else is real: PostgreSQL, Redis, Celery, the leases and the
-commits. A pack is one tiny job whose search sleeps for the given seconds.
-A last run, with real packs, measures what one costs the two servers, and from that estimates where scaling ends.
+commits. A pack is one tiny job whose search sleeps for the given seconds. A last run, with real
+packs, measures what one costs each part, and from that estimates where scaling ends.
 """
 
 import argparse

@@ -4,6 +4,7 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, Select, create_engine, event, exc, make_url, select
@@ -13,6 +14,7 @@ from facetlp.settings import Settings, SettingsError
 
 _PATIENCE = 20.0  # seconds to wait for a connection, or for SQLite's one writer
 _VACUUM_PAGES = 2048
+_LOG_BYTES = 256 * 2**20
 
 
 class StoreUnavailable(FacetLPError):
@@ -62,6 +64,8 @@ class Database:
             (_begin_sqlite if self.sqlite else _begin_postgresql)(connection, durable)
             yield connection
             connection.commit()
+            if self.sqlite:
+                _trim_log(connection, f"{self.url.database}-wal")
 
     def touch(self) -> AbstractContextManager[Connection]:
         """For statements that need neither the disk nor each other."""
@@ -80,7 +84,11 @@ class Database:
             for _ in range(0, free, _VACUUM_PAGES):
                 driver.executescript(f"PRAGMA incremental_vacuum({_VACUUM_PAGES})")
                 time.sleep(0.005)  # let other writers in
-            driver.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            # This one holds up writers while it waits for readers, so it must not wait long.
+            try:
+                driver.executescript("PRAGMA busy_timeout = 1000; PRAGMA wal_checkpoint(TRUNCATE)")
+            finally:
+                driver.execute(f"PRAGMA busy_timeout = {int(_PATIENCE * 1000)}")
 
     def close(self) -> None:
         self._reader.dispose()
@@ -133,7 +141,7 @@ def _sqlite_engine(url: URL, connections: int, busy_seconds: float) -> Engine:
             PRAGMA foreign_keys = ON;
             PRAGMA synchronous = FULL;
             PRAGMA secure_delete = OFF;
-            PRAGMA journal_size_limit = {256 * 2**20};
+            PRAGMA journal_size_limit = {_LOG_BYTES};
             PRAGMA wal_autocheckpoint = 4000;
             PRAGMA busy_timeout = {int(busy_seconds * 1000)};
             """
@@ -157,6 +165,17 @@ def _begin_sqlite(connection: Connection, durable: bool) -> None:
             if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or waited > _PATIENCE:
                 raise
             time.sleep(min(0.0002 + waited / 20, 0.01))
+
+
+def _trim_log(connection: Connection, path: str) -> None:
+    """SQLite restarts its log only in a pause between writers, which a large upload never leaves.
+
+    This connection does not wait for locks, so a long reader such as a backup holds up nobody.
+    """
+    driver: Any = connection.connection.driver_connection
+    with suppress(OSError, sqlite3.OperationalError):  # the commit stands, whatever happens here
+        if Path(path).stat().st_size > _LOG_BYTES:
+            driver.execute("PRAGMA wal_checkpoint(RESTART)").fetchall()
 
 
 def _postgresql_engine(url: URL, lease: float) -> Engine:
