@@ -8,7 +8,7 @@ from facetlp.solver.arrays import Codes, Flags, Floats, Indices
 from facetlp.solver.kernels import prepare_jobs, search_jobs
 from facetlp.solver.options import StopCheck, Stopped
 from facetlp.solver.pack import Pack
-from facetlp.solver.progress import INFEASIBLE, UNBOUNDED, Faces, Frontier
+from facetlp.solver.progress import INFEASIBLE, UNBOUNDED, Faces, Frontier, Start
 from facetlp.solver.searchlog import SearchLog
 from facetlp.solver.tableau import MOST_CELLS, MOST_VARIABLES, workspace
 
@@ -19,12 +19,18 @@ FEW_ROWS = 128
 CELLS_A_NONZERO = 10
 
 
-def suits(pack: Pack) -> Flags:
+def suits(pack: Pack, start: Start | None = None) -> Flags:
     """Which jobs are faster on a dense tableau than in HiGHS."""
     n, m = pack.col_at[1:] - pack.col_at[:-1], pack.row_at[1:] - pack.row_at[:-1]
     cells, nonzeros = m * n, pack.indptr[pack.indptr_at + m]
     pays = (cells <= SMALL_CELLS) | (m <= FEW_ROWS) | (cells // CELLS_A_NONZERO <= nonzeros)
-    return pays & (cells <= MOST_CELLS) & (m + n <= MOST_VARIABLES)
+    fits = (cells <= MOST_CELLS) & (m + n <= MOST_VARIABLES)
+    if start is not None and start.values is not None:
+        # Scenarios that keep the base's matrix share its tableau, and need few pivots from there.
+        for at in np.unique(pack.values_at[fits & ~pays]):
+            if np.array_equal(pack.values[at:][: len(start.values)], start.values):
+                pays |= pack.values_at == at
+    return pays & fits
 
 
 def prepare(

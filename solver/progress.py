@@ -38,6 +38,7 @@ class Start:
     """A solved basis: the place of each variable, then of each row."""
 
     places: Codes
+    values: Floats | None = None  # the entries of the matrix that it was solved for
 
 
 class Frontier(NamedTuple):

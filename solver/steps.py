@@ -95,7 +95,7 @@ def solved_start(problem: Problem, stop: StopCheck = never) -> Start | None:
         return None
     faces, _ = search_faces(pack, frontier, np.full(1, RELEASED, np.int32), Options(), stop)
     is_basis = np.count_nonzero(faces.places == BASIC) == problem.shape[0]
-    return Start(faces.places) if faces.outcome[0] == OPTIMAL and is_basis else None
+    return Start(faces.places, problem.values) if faces.outcome[0] == OPTIMAL and is_basis else None
 
 
 def warm_up() -> None:
@@ -114,7 +114,7 @@ def _corners(
 ) -> tuple[Frontier, SearchLog, Faces, dict[int, Floats]]:
     frontier, log = Frontier.blank(pack.col_at + pack.row_at), _blank_log(pack)
     cells = (pack.col_at[1:] - pack.col_at[:-1]) * (pack.row_at[1:] - pack.row_at[:-1])
-    frontier.dense[:], frontier.narrow[:] = dense.suits(pack), cells < TINY_CELLS
+    frontier.dense[:], frontier.narrow[:] = dense.suits(pack, start), cells < TINY_CELLS
     places = np.zeros(0, np.int8) if start is None else start.places
     faces, rays = dense.prepare(pack, frontier, log, places, stop)
     for job in (~frontier.dense).nonzero()[0].tolist():

@@ -104,8 +104,9 @@ def chunk_sizes(base: Problem) -> Iterator[int]:
     """Scenarios a chunk. The first chunks are small, so that a short sweep reaches every worker."""
     rows, columns = base.shape
     size = len(base.values) + 3 * columns + 2 * rows
-    # Rough microseconds a solve: a dense tableau's pivots, or a sparse solver's, if that is less.
-    cost = 10 + 0.05 * size + min(0.002 * rows * columns * min(rows, columns), 500 + 5 * size)
+    # Rough microseconds a solve from the base's basis: a small tableau's, or a large model's if
+    # that is less. Workers split a chunk that proves slower.
+    cost = 10 + 0.05 * size + min(0.002 * rows * columns * min(rows, columns), 500 + 0.4 * size)
     full = max(1, min(MOST_SCENARIOS, int(_CHUNK_MICROSECONDS / cost)))
     count = max(1, full // _FIRST_SHARE)
     while True:
