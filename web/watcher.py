@@ -15,7 +15,7 @@ from facetlp.store import batches
 from facetlp.store.database import Database, StoreUnavailable
 
 _SHORTEST_PAUSE = 0.001
-_LONGEST_PAUSE = 0.03
+_LONGEST_PAUSE = 0.05
 
 log = logging.getLogger(__name__)
 
@@ -77,8 +77,8 @@ class Watcher:
         waiters = self._waiters.copy()
         youngest = min((time.monotonic() - one.since for one in waiters), default=None)
         pause = self._upload_interval if youngest is None else min(youngest / 20, _LONGEST_PAUSE)
-        self._arrival.wait(pause)
-        time.sleep(_SHORTEST_PAUSE)
+        if self._arrival.wait(max(pause, _SHORTEST_PAUSE)):
+            time.sleep(_SHORTEST_PAUSE)
 
     def _wake_those_due(self) -> None:
         if waiters := self._waiters.copy():

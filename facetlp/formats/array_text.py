@@ -19,6 +19,9 @@ def each_numeral(values: np.ndarray[Any, Any]) -> list[bytes]:
 
 def numeral_runs(values: Floats, at: Ints) -> list[bytes]:
     """`values[at[j]:at[j + 1]]` for each j, with commas and without brackets."""
+    lengths = np.diff(at)
+    if len(values) and (lengths * len(lengths) == len(values)).all():  # like jobs make a matrix
+        return numerals(values.reshape(len(lengths), -1))[2:-2].split(b"],[")
     text = numerals(values)
     commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))
     # Number i lies between marks i and i + 1, so an empty run gives an empty slice.

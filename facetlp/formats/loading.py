@@ -68,6 +68,7 @@ def load_problem(chunk: Chunk, sweep: "Sweep | None", job: int, limits: Limits) 
 def warm_up() -> None:
     """Compile or load what `load_pack` runs on."""
     load_pack(Chunk("lines", 1, b'{"c":[1]}\n'), None, 0, 1, Limits())
+    read_model(b"ROWS\n N cost\nCOLUMNS\n x cost 1\nENDATA\n", "warm-up.mps")
 
 
 def _scenarios() -> ModuleType:
