@@ -27,3 +27,24 @@ def stacked(stack, tmp_path_factory):
     with deployment(stack, tmp_path_factory.mktemp(stack)) as running:
         running.up()
         yield running
+
+
+# These take longest for their number, so they start first and the run has no long tail.
+SLOWEST = ("faults", "packaging", "service", "browser")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Send the tests that share a costly fixture to one process, which then sets it up once."""
+    if not config.getoption("loadgroup", False):
+        return
+
+    def group(item):
+        folder = item.path.parent.name
+        stack = item.callspec.params.get("stack") if hasattr(item, "callspec") else None
+        rank = SLOWEST.index(folder) if folder in SLOWEST else len(SLOWEST)
+        return f"{rank}-{stack or item.path.stem}"
+
+    items.sort(key=group)
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(group(item)))
