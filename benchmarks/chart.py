@@ -17,8 +17,11 @@ WORK = {
     "digits": "the same, 17 digits a number",
     "mixed": "10,000 mixed",
     "sweep": "100,000 price scenarios, 25 × 30",
-    "netlib": "Netlib, 88 files",
     "sparse": "2,000 price scenarios, 192 × 576",
+    "large": "400 price scenarios, 720 × 2,160",
+    "netlib": "Netlib, 88 files",
+    "mps": "5,000 small MPS files",
+    "lp": "5,000 small LP files",
 }
 COLOURS = ("#9db8ee", "#2456c7", "#16305f")
 
@@ -26,7 +29,7 @@ COLOURS = ("#9db8ee", "#2456c7", "#16305f")
 def main(source: str, target: str) -> None:
     medians = json.loads(Path(source).read_text())
     matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "facetlp", "font.size": 10})
-    figure = Figure(figsize=(8, 4.6), layout="constrained")
+    figure = Figure(figsize=(8, 6), layout="constrained")
     axes = figure.subplots()
     for place, (stack, label) in enumerate(STACKS.items()):
         ratios = [medians[work]["highspy"] / medians[work][stack] for work in WORK]

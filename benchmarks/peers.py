@@ -136,9 +136,10 @@ def sweep_script(pool: Pool, model: Path, table: Path) -> bytes:
     return b"".join(pool.imap(functools.partial(_solve_prices, model, table), _pieces(table, 1)))
 
 
-def files_script(pool: Pool, paths: list[Path]) -> bytes:
-    """HiGHS's own reader and its default presolve, which is the quicker choice on such files."""
-    return b"".join(pool.imap(_solve_file, paths))
+def files_script(pool: Pool, paths: list[Path], presolve: str) -> bytes:
+    """HiGHS's own readers. Presolve is the quicker choice on large files, and not on small ones."""
+    at_once = max(1, len(paths) // PIECES)
+    return b"".join(pool.imap(functools.partial(_solve_file, presolve), paths, at_once))
 
 
 def _pieces(path: Path, headers: int = 0) -> list[tuple[int, int]]:
@@ -176,7 +177,7 @@ def _solve_prices(model: Path, table: Path, piece: tuple[int, int]) -> bytes:
     return b"\n".join([*records, b""])
 
 
-def _solve_file(path: Path) -> bytes:
-    highs = reused_highs("choose")
+def _solve_file(presolve: str, path: Path) -> bytes:
+    highs = reused_highs(presolve)
     highs.readModel(str(path))
     return _encode(run_highs(highs)) + b"\n"

@@ -27,6 +27,7 @@ from benchmarks import celery_peer, peers, wire, workloads
 from tests.harness.service import Service
 from tests.harness.stacks import STACKS, deployment
 
+RACES = ("dense", "digits", "mixed", "sweep", "sparse", "large", "mps", "lp", "netlib", "latency")
 SLOW_PEERS = ("linprog", "celery")  # these take minutes, so they run in the first three rounds only
 LATENCY_CALLS = 100
 
@@ -49,6 +50,10 @@ def races(options: argparse.Namespace, pool: Pool, folder: Path) -> Iterator[tup
         (folder / name).write_bytes(data)
         return folder / name
 
+    def of_files(paths: list[Path], presolve: str) -> Race:
+        form = wire.form(("files", path) for path in paths)
+        return Race(*form, {"highspy": partial(peers.files_script, pool, paths, presolve)})
+
     for name, make, count in (
         ("dense", workloads.dense, 40_000),
         ("digits", workloads.dense_with_all_digits, 40_000),
@@ -64,15 +69,17 @@ def races(options: argparse.Namespace, pool: Pool, folder: Path) -> Iterator[tup
     for name, *sweep in (
         ("sweep", "blend", (25, 30), 100_000),
         ("sparse", "battery", (192,), 2_000),
+        ("large", "battery", (720,), 400),
     ):
         if name in options.only:
             model, table = map(saved, ("model.json", "prices.csv"), workloads.price_sweep(*sweep))
             form = wire.form([("files", model), ("scenarios", table)])
             yield name, Race(*form, {"highspy": partial(peers.sweep_script, pool, model, table)})
+    for name in ("mps", "lp"):
+        if name in options.only:
+            yield name, of_files(workloads.model_files(folder, name, 5_000), "off")
     if "netlib" in options.only and options.netlib:
-        paths = sorted(options.netlib.glob("*.mps*"))
-        form = wire.form(("files", path) for path in paths)
-        yield "netlib", Race(*form, {"highspy": partial(peers.files_script, pool, paths)})
+        yield "netlib", of_files(sorted(options.netlib.glob("*.mps*")), "choose")
 
 
 def run_race(race: Race, services: dict[str, Service], rounds: int) -> dict[str, list[float]]:
@@ -135,18 +142,17 @@ def report(name: str, seconds: dict[str, list[float]]) -> dict[str, float]:
 
 
 def main() -> None:
-    names = ["dense", "digits", "mixed", "sweep", "sparse", "netlib", "latency"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--netlib", type=Path, help="a folder of MPS files")
-    parser.add_argument("--only", action="append", choices=names)
+    parser.add_argument("--only", action="append", choices=RACES)
     parser.add_argument("--stack", action="append", choices=STACKS)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--quick", action="store_true", help="leave out the two slow peers")
     parser.add_argument("--json", type=Path, help="write the medians here")
     options = parser.parse_args()
-    options.only = options.only or names
+    options.only = options.only or RACES
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
         pool = cleanup.enter_context(multiprocessing.get_context("fork").Pool(2))

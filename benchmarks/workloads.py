@@ -1,10 +1,12 @@
 """The seeded inputs of the service's benchmarks, as bytes."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 import msgspec
 import numpy as np
 
+from benchmarks import peers
 from benchmarks.families import FAMILIES, SIZES, Model
 from tests.service.problems import slow
 
@@ -33,6 +35,15 @@ def dense_with_all_digits(count: int) -> bytes:
         return problem
 
     return as_jsonl(blurred(FAMILIES["production"](rng, 10, 20)) for _ in range(count))
+
+
+def model_files(folder: Path, ending: str, count: int) -> list[Path]:
+    """The dense problems, each in a file that HiGHS wrote."""
+    paths, highs = [folder / f"{number}.{ending}" for number in range(count)], peers.reused_highs()
+    for path, line in zip(paths, dense(count).splitlines(), strict=True):
+        peers.pass_model(highs, peers.decode(line))
+        highs.writeModel(str(path))
+    return paths
 
 
 def hard(count: int) -> bytes:

@@ -1,7 +1,7 @@
 """How the search's kernels are compiled and cached."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -39,12 +39,11 @@ whole = cast(Callable[[Any], int], np.int64)
 truth = cast(Callable[[Any], bool], np.bool_)
 
 
-def _digest() -> str:
-    files = (Path(__file__).with_name(f"{name}.py") for name in SOURCES)
+def digest_of(files: Iterable[Path]) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
-DIGEST = _digest()
+DIGEST = digest_of(Path(__file__).with_name(f"{name}.py") for name in SOURCES)
 
 
 def inner(function: _F) -> _F:
@@ -54,11 +53,14 @@ def inner(function: _F) -> _F:
 
 def kernel(function: _F) -> _F:
     """A function that Python calls. Its machine code is cached until any of SOURCES changes."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    return cast(_F, cached(numba.njit(**_OPTIONS)(function), DIGEST))
+
+
+def cached(dispatcher: Any, digest: str) -> Any:
     try:
         dispatcher.enable_caching()
     except RuntimeError:  # no folder can be written, so each process compiles for itself
-        return cast(_F, dispatcher)
+        return dispatcher
     # numba stamps the cache with this function's own file only, and would miss a changed callee.
-    dispatcher._cache._cache_file._source_stamp = DIGEST
-    return cast(_F, dispatcher)
+    dispatcher._cache._cache_file._source_stamp = digest
+    return dispatcher

@@ -248,6 +248,8 @@ def _same(first: InputError, second: InputError) -> bool:
 
 def _is_jsonl(head: str, name: str) -> bool:
     """Also true where the first line is bad, so that it fails alone."""
+    if "{" not in head:
+        return False
     if extension(name) in ("jsonl", "ndjson"):
         return _WHOLE_LINE.search(head) is not None or head.lstrip().startswith('{"')
     return bool(_NEXT_OBJECT.search(head) and _WHOLE_LINE.search(head))

@@ -2,24 +2,17 @@
 
 It takes only lines that are plainly right, and gives up on any other without saying why: the
 careful reader then decides, so that there is one source of errors. Every line ends in "\\n", which
-nothing here steps over. A position of -1 means giving up. The kernels share this file because
-numba's cache does not notice changes in other files.
+nothing here steps over. A position of -1 means giving up.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import njit, types
-from numba.extending import intrinsic
 
+from facetlp.formats.decimal_kernel import number
+from facetlp.formats.jit import as_int, as_unsigned, inlined, inner, scanner
 from facetlp.solver.arrays import Flags, Floats, Ints
 from facetlp.solver.pack import Pack
-
-# Only `scan` allocates. Counting references in the rest would cost more than their own work.
-_INNER: Any = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_kernel = njit(error_model="numpy", **_INNER)
-_inlined = njit(error_model="numpy", forceinline=True, **_INNER)
 
 _WORDS = (
     *("c", "c0", "sense", "bounds", "name", "variable_names", "row_names"),
@@ -46,26 +39,7 @@ _LONGEST_SHIFT = 512  # bounds the insertion sort of a sparse row
 
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _NEWLINE, _SPACE, _TAB = b'"\\,:\n \t'
 _OPEN_LIST, _CLOSE_LIST, _OPEN_OBJECT, _CLOSE_OBJECT = b"[]{}"
-_MINUS, _PLUS, _POINT, _ZERO, _SMALL_E, _CAPITAL_E = b"-+.0eE"
-
-# A cast to _I keeps numba from compiling a function again for each constant that it is given.
-_I: Any = np.int64
-_U: Any = np.uint64
-_EXACT_TENS = np.array([float(10**power) for power in range(23)])
-_MOST_DIGITS = 19  # they fit 64 bits
-_MOST_POWER = 280  # keeps clear of subnormal numbers and of overflow
-
-
-def _power_of_five(power: int) -> tuple[int, int]:
-    """The leading 128 bits of 5**power, rounded as the Eisel-Lemire algorithm needs them."""
-    value = 5 ** abs(power)
-    if power < 0:
-        bits = value.bit_length()
-        value = 2 ** (bits + 127 if power >= -27 else 2 * bits + 128) // value + 1
-    return divmod((value << 128) >> value.bit_length(), 2**64)
-
-
-_FIVES = np.array([_power_of_five(p) for p in range(-_MOST_POWER, _MOST_POWER + 1)], np.uint64)
+_MINUS = ord("-")
 
 
 class Rules(NamedTuple):
@@ -74,101 +48,14 @@ class Rules(NamedTuple):
     max_nonzeros: int
 
 
-@intrinsic
-def _high_product(_: Any, left: Any, right: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
-        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
-
-    return types.uint64(types.uint64, types.uint64), generate
-
-
-@intrinsic
-def _leading_zeros(_: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctlz(arguments[0], ir.IntType(1)(0))
-
-    return types.uint64(types.uint64), generate
-
-
-@_inlined
-def _nearest_double(digits: Any, power: int) -> float:
-    """digits · 10**power, correctly rounded (Clinger's exact case, else Eisel-Lemire)."""
-    if digits < _U(10**14) and -22 <= power <= 22:
-        whole = float(_I(digits))
-        return whole / _EXACT_TENS[-power] if power < 0 else whole * _EXACT_TENS[power]
-    if digits == _U(0):
-        return 0.0
-    zeros = _leading_zeros(digits)
-    digits <<= zeros
-    five = _U(power + _MOST_POWER)
-    high, low = _high_product(digits, _FIVES[five, 0]), digits * _FIVES[five, 0]
-    if high & _U(0x1FF) == _U(0x1FF):
-        more = _high_product(digits, _FIVES[five, 1])
-        low += more
-        high += _U(low < more)
-    top = high >> _U(63)
-    mantissa = high >> (top + _U(9))
-    exponent = ((217706 * power) >> 16) + 63 + 1023 + _I(top) - _I(zeros)
-    is_tie = low <= _U(1) and -4 <= power <= 23 and mantissa << (top + _U(9)) == high
-    if is_tie and mantissa & _U(3) == _U(1):
-        mantissa -= _U(1)
-    mantissa = (mantissa + (mantissa & _U(1))) >> _U(1)
-    # Adding the mantissa's leading bit raises the exponent by one, or by two if rounding carried.
-    return _U((_U(exponent - 1) << _U(52)) + mantissa).view(np.float64)
-
-
-@_inlined
-def _digits(data: Any, at: int, value: Any) -> tuple[int, Any]:
-    while True:
-        digit = _U(data[_U(at)]) - _U(_ZERO)
-        if digit > _U(9):
-            return at, value
-        at, value = at + 1, value * _U(10) + digit
-
-
-@_inlined
-def _number(data: Any, at: int) -> tuple[int, float]:
-    negative = data[_U(at)] == _MINUS
-    first = at + negative
-    at, digits = _digits(data, first, _U(0))
-    count, power, whole = at - first, 0, True
-    below_one = data[_U(first)] == _ZERO
-    if count == 0 or (below_one and count > 1):
-        return -1, 0.0
-    if data[_U(at)] == _POINT:
-        point = at + 1
-        at, digits = _digits(data, point, digits)
-        if at == point:
-            return -1, 0.0
-        count, power, whole = count + at - point, point - at, False
-        if below_one and count > _MOST_DIGITS:
-            count -= 1
-            while data[_U(point)] == _ZERO:
-                count, point = count - 1, point + 1
-    if data[_U(at)] == _SMALL_E or data[_U(at)] == _CAPITAL_E:
-        sign = data[_U(at + 1)]
-        start = at + 1 + (sign == _MINUS) + (sign == _PLUS)
-        at, size = _digits(data, start, _U(0))
-        if not 0 < at - start <= 4:
-            return -1, 0.0
-        power, whole = power + (-_I(size) if sign == _MINUS else _I(size)), False
-    if count > _MOST_DIGITS or abs(power) > _MOST_POWER:
-        return -1, 0.0
-    value = _nearest_double(digits, power)
-    # -0 is an integer, and so plain zero, while -0.0 keeps its sign.
-    return at, (1.0 - 2.0 * negative) * value + (0.0 if whole else -0.0)
-
-
-@_inlined
+@inlined
 def _blanks(data: Any, at: int) -> int:
-    while data[_U(at)] == _SPACE or data[_U(at)] == _TAB:
+    while data[as_unsigned(at)] == _SPACE or data[as_unsigned(at)] == _TAB:
         at += 1
     return at
 
 
-@_kernel
+@inner
 def _word(data: Any, at: int, first: int, last: int) -> tuple[int, int]:
     """Which of the words `first` to `last` stands here."""
     for word in range(first, last + 1):
@@ -180,7 +67,7 @@ def _word(data: Any, at: int, first: int, last: int) -> tuple[int, int]:
     return -1, 0
 
 
-@_kernel
+@inner
 def _key(data: Any, at: int, first: int, last: int) -> tuple[int, int]:
     """Takes `"key":` after the brace or comma at `at`, and the blanks around it."""
     at = _blanks(data, at + 1)
@@ -193,7 +80,7 @@ def _key(data: Any, at: int, first: int, last: int) -> tuple[int, int]:
     return (_blanks(data, at + 1) if data[at] == _COLON else -1), key
 
 
-@_kernel
+@inner
 def _vector(data: Any, at: int, out: Floats, used: int, open_ended: bool) -> tuple[int, int]:
     """A list of numbers. If `open_ended` it may hold Infinity, and null, which becomes NaN."""
     if data[at] != _OPEN_LIST:
@@ -202,20 +89,20 @@ def _vector(data: Any, at: int, out: Floats, used: int, open_ended: bool) -> tup
         return _blanks(data, at + 1) + 1, used
     while True:
         start = _blanks(data, at + 1)
-        at, value = _number(data, start)
+        at, value = number(data, start, np.bool_(False))
         if at < 0 and open_ended:
             negative = data[start] == _MINUS
             at, word = _word(data, start + negative, _NULL + negative, _INFINITY)
             value = np.nan if word == _NULL else -np.inf if negative else np.inf
         if at < 0:
             return -1, used
-        out[_U(used)] = value
+        out[as_unsigned(used)] = value
         at, used = _blanks(data, at), used + 1
-        if data[_U(at)] != _COMMA:
-            return (at + 1 if data[_U(at)] == _CLOSE_LIST else -1), used
+        if data[as_unsigned(at)] != _COMMA:
+            return (at + 1 if data[as_unsigned(at)] == _CLOSE_LIST else -1), used
 
 
-@_kernel
+@inner
 def _table(data: Any, at: int, out: Floats, used: int, open_ended: bool) -> tuple[int, int, int]:
     """A list of equally long lists, and how many they are; or a FLAT list."""
     if data[at] != _OPEN_LIST or data[_blanks(data, at + 1)] != _OPEN_LIST:
@@ -232,15 +119,15 @@ def _table(data: Any, at: int, out: Floats, used: int, open_ended: bool) -> tupl
             return (at + 1 if data[at] == _CLOSE_LIST else -1), used, rows
 
 
-@_kernel
+@inner
 def _part(matrix: int, part: int) -> int:
     return part + 4 * (matrix - A_UB)
 
 
-@_kernel
+@inner
 def _sparse(data: Any, at: int, out: Floats, used: int, notes: Ints, key: int) -> tuple[int, int]:
     for count in range(4):
-        at, part = _key(data, at, _I(SHAPE), _I(DATA))
+        at, part = _key(data, at, as_int(SHAPE), as_int(DATA))
         if at < 0 or notes[_part(key, part), START] != ABSENT:
             return -1, used
         notes[_part(key, part), START] = first = used
@@ -254,7 +141,7 @@ def _sparse(data: Any, at: int, out: Floats, used: int, notes: Ints, key: int) -
     return at + 1, used
 
 
-@_kernel
+@inner
 def _text_end(data: Any, at: int) -> int:
     """Steps over a string, or a flat list of them. Whoever decodes it checks it."""
     in_list, in_string = data[at] == _OPEN_LIST, data[at] == _QUOTE
@@ -271,33 +158,33 @@ def _text_end(data: Any, at: int) -> int:
     return -1
 
 
-@_kernel
+@inner
 def _read_line(data: Any, at: int, out: Floats, notes: Ints) -> bool:
     """A name's START and COUNT are of bytes, and a sense's COUNT is its word."""
     for key in range(_NOTES):
         notes[key, START], notes[key, COUNT], notes[key, ROWS] = ABSENT, 0, FLAT
-    at, used, seen = _blanks(data, at), _I(0), 0
+    at, used, seen = _blanks(data, at), as_int(0), 0
     if data[at] != _OPEN_OBJECT:
         return False
     while True:
-        start, key = _key(data, at, _I(C), _I(ROW_LOWER))
+        start, key = _key(data, at, as_int(C), as_int(ROW_LOWER))
         if start < 0 or seen >> key & 1:
             return False
         seen, first, rows = seen | 1 << key, used, FLAT
-        at, _ = _word(data, start, _I(_NULL), _I(_NULL))
+        at, _ = _word(data, start, as_int(_NULL), as_int(_NULL))
         if at >= 0:
             first, count = ABSENT, 0
         elif NAME <= key <= ROW_NAMES:
             at = _text_end(data, start)
             if at < 0:
-                at, _unused = _number(data, start)  # a job may be named by a number
+                at, _unused = number(data, start, np.bool_(False))  # a job may be named by a number
             first, count = start, at - start
         elif key == SENSE:
             if data[start] != _QUOTE:
                 return False
-            at, count = _word(data, start + 1, _I(MIN), _I(MAX))
+            at, count = _word(data, start + 1, as_int(MIN), as_int(MAX))
         elif key == C0:
-            at, out[used] = _number(data, start)
+            at, out[used] = number(data, start, np.bool_(False))
             used, count = used + 1, 1
         elif A_UB <= key <= A and data[start] == _OPEN_OBJECT:
             at, used = _sparse(data, start, out, used, notes, key)
@@ -316,7 +203,7 @@ def _read_line(data: Any, at: int, out: Floats, notes: Ints) -> bool:
             return data[at] == _CLOSE_OBJECT and data[_blanks(data, at + 1)] == _NEWLINE
 
 
-@_kernel
+@inner
 def _put_side(
     out: Floats,
     at: int,
@@ -336,7 +223,7 @@ def _put_side(
     return True
 
 
-@_kernel
+@inner
 def _put_variables(pack: Pack, at: int, numbers: Floats, notes: Ints, huge: float) -> bool:
     n, start, rows = notes[C, COUNT], notes[BOUNDS, START], notes[BOUNDS, ROWS]
     for column in range(n):
@@ -352,7 +239,7 @@ def _put_variables(pack: Pack, at: int, numbers: Floats, notes: Ints, huge: floa
     )
 
 
-@_kernel
+@inner
 def _put_sides(pack: Pack, at: int, numbers: Floats, notes: Ints, key: int, huge: float) -> int:
     """The bounds of one matrix's rows. Returns how many they are."""
     high = B_UB + key - A_UB
@@ -361,34 +248,34 @@ def _put_sides(pack: Pack, at: int, numbers: Floats, notes: Ints, key: int, huge
     m = notes[high if upper != ABSENT or lower == ABSENT else low, COUNT]
     if lower != ABSENT and notes[low, COUNT] != m:
         return -1
-    step = _I(1)
+    step = as_int(1)
     fits = _put_side(pack.row_lower, at, m, numbers, lower, step, -np.inf, huge)
     return (
         m if fits and _put_side(pack.row_upper, at, m, numbers, upper, step, np.inf, huge) else -1
     )
 
 
-@_kernel
+@inner
 def _put_dense(
     indptr: Any, indices: Any, values: Floats, numbers: Floats, m: int, n: int, keep_zeros: bool
 ) -> None:
     """`indptr` starts at this matrix's first row; `indices` and `values` at the job's first."""
-    cell = _I(indptr[0])
+    cell = as_int(indptr[0])
     for row in range(m):
         for column in range(n):
-            value = numbers[_U(row * n + column)]
-            indices[_U(cell)], values[_U(cell)] = column, value
+            value = numbers[as_unsigned(row * n + column)]
+            indices[as_unsigned(cell)], values[as_unsigned(cell)] = column, value
             cell += keep_zeros or value != 0
         indptr[row + 1] = cell
 
 
-@_kernel
+@inner
 def _put_sparse(
     indptr: Any, indices: Any, values: Floats, numbers: Floats, notes: Ints, key: int, m: int
 ) -> bool:
     """Sorts the cells by row, by counting, and within a row by insertion."""
-    shape, row_at = notes[_part(key, _I(SHAPE))], notes[_part(key, _I(ROW))]
-    col_at, data_at = notes[_part(key, _I(COL))], notes[_part(key, _I(DATA))]
+    shape, row_at = notes[_part(key, as_int(SHAPE))], notes[_part(key, as_int(ROW))]
+    col_at, data_at = notes[_part(key, as_int(COL))], notes[_part(key, as_int(DATA))]
     n, count = notes[C, COUNT], data_at[COUNT]
     if shape[COUNT] != 2 or row_at[COUNT] != count or col_at[COUNT] != count:
         return False
@@ -421,7 +308,7 @@ def _put_sparse(
     return True
 
 
-@_kernel
+@inner
 def _put_rows(pack: Pack, job: int, numbers: Floats, notes: Ints, rules: Rules) -> int:
     """Returns how many rows the job has."""
     n, total = notes[C, COUNT], 0
@@ -443,7 +330,7 @@ def _put_rows(pack: Pack, job: int, numbers: Floats, notes: Ints, rules: Rules) 
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@scanner
 def scan(
     data: Any, starts: Ints, rules: Rules, numbers: Floats, pack: Pack, texts: Ints, read: Flags
 ) -> tuple[int, int, int]:
@@ -463,7 +350,7 @@ def scan(
         if _read_line(data, starts[job], numbers, notes) and notes[C, COUNT]:  # noqa: SIM102
             if _put_variables(pack, pack.col_at[job], numbers, notes, rules.huge):
                 m = _put_rows(pack, job, numbers, notes, rules)
-        n, cells = notes[C, COUNT], _I(pack.indptr[indptr_used + max(m, 0)])
+        n, cells = notes[C, COUNT], as_int(pack.indptr[indptr_used + max(m, 0)])
         read[job] = m >= 0 and max(m, n, cells) <= rules.max_nonzeros
         if read[job]:
             pack.c0[job] = 0.0 if notes[C0, START] == ABSENT else numbers[notes[C0, START]]

@@ -1,4 +1,4 @@
-"""From a stored chunk to problems. Only `load_pack` and `warm_up` need numba."""
+"""From a stored chunk to problems. Only `load_pack` and `warm_up` always load numba."""
 
 import functools
 from types import ModuleType
@@ -38,7 +38,7 @@ def load_pack(
         return pack_lines(Lines(chunk, start, stop), limits)
     entries = entries_of(chunk, start, stop)
     labeller = Labeller([_entry_name(entry) for entry in entries])
-    readers = (functools.partial(_read_entry, entry, limits) for entry in entries)
+    readers = (functools.partial(_read_entry, entry, limits, compiled=True) for entry in entries)
     problems = [labeller.read(job, reader) for job, reader in enumerate(readers)]
     return pack_problems(problems), labeller.labels
 
@@ -68,7 +68,8 @@ def load_problem(chunk: Chunk, sweep: "Sweep | None", job: int, limits: Limits) 
 def warm_up() -> None:
     """Compile or load what `load_pack` runs on."""
     load_pack(Chunk("lines", 1, b'{"c":[1]}\n'), None, 0, 1, Limits())
-    read_model(b"ROWS\n N cost\nCOLUMNS\n x cost 1\nENDATA\n", "warm-up.mps")
+    for model in (b"ROWS\n N c\nCOLUMNS\n x c 1\nENDATA\n", b"min\nc: x\nst\nend\n"):
+        read_model(model, "", compiled=True)
 
 
 def _scenarios() -> ModuleType:
@@ -87,10 +88,10 @@ def _load_stack(stack: Stack, limits: Limits) -> tuple[Pack, Labels]:
         return pack_problems([empty_problem()] * len(stack)), labels
 
 
-def _read_entry(entry: Entry, limits: Limits) -> Problem:
+def _read_entry(entry: Entry, limits: Limits, compiled: bool = False) -> Problem:
     if entry.cause is not None:
         raise InputError(entry.cause, file=entry.place or None, line=entry.line)
-    return read_model(entry.data, entry.place, limits)
+    return read_model(entry.data, entry.place, limits, compiled=compiled)
 
 
 def _entry_name(entry: Entry) -> str:

@@ -26,6 +26,8 @@ HEADINGS = {
 }
 _FIRST_WORDS = {heading.split()[0] for heading in HEADINGS}
 _INFINITIES = ("inf", "infinity", "∞")
+# In lower case, the words that may be more than a name.
+RESERVED = frozenset({*_FIRST_WORDS, *_INFINITIES, "free", "nan"})
 _LONGEST_LABEL = 8
 _FAILED_NUMBER = re.compile(r"nan$|#(?:N/A|DIV/0|REF!|VALUE!|NUM!|NAME\?|NULL!)", re.IGNORECASE)
 _UNIT = re.compile(r"[%$€£¥₽₹][0-9.,]*|['’_][0-9]{3}(?:['’_.][0-9]+)+|['’][0-9]{3}")

@@ -15,16 +15,24 @@ from facetlp.settings import Limits
 from facetlp.solver.problem import Problem
 
 _DEFAULT_LIMITS = Limits()
+_WORTH_LOADING_NUMBA = 2**22  # bytes; the careful readers take seconds over more
 
 
 def read_model(
-    data: bytes, file: str, limits: Limits = _DEFAULT_LIMITS, format: str | None = None
+    data: bytes,
+    file: str,
+    limits: Limits = _DEFAULT_LIMITS,
+    format: str | None = None,
+    compiled: bool = False,
 ) -> Problem:
-    """`data` may be compressed, or an archive of one file. `format` overrides the detection."""
+    """`data` may be compressed, or an archive of one file. `format` overrides the detection.
+
+    `compiled` gives the same problem sooner, but loads numba. A large file is read so anyway.
+    """
     try:
         if len(data) > limits.max_problem_bytes:
             raise over_limit(limits, "max_problem_bytes")
-        return _read(*unpacked(bytes(data), file, limits), limits, format)
+        return _read(*unpacked(bytes(data), file, limits), limits, format, compiled)
     except InputError as error:
         error.file = error.file or file or None
         raise
@@ -47,7 +55,7 @@ def unpacked(data: bytes, file: str, limits: Limits) -> tuple[bytes, str]:
     return found
 
 
-def _read(data: bytes, file: str, limits: Limits, format: str | None) -> Problem:
+def _read(data: bytes, file: str, limits: Limits, format: str | None, compiled: bool) -> Problem:
     kind = format_named(format) if format else sniff(data[:HEAD], file)
     if kind is None:
         raise InputError(
@@ -60,6 +68,11 @@ def _read(data: bytes, file: str, limits: Limits, format: str | None) -> Problem
         from facetlp.formats.sheet_model import read_sheet_model
 
         return read_sheet_model(data, file, limits)
+    if compiled or len(data) > _WORTH_LOADING_NUMBA:
+        from facetlp.formats.plain_models import read_plain
+
+        if problem := read_plain(data, kind, limits):
+            return problem
     decoded = decode(data, file)
     try:
         problem = (read_mps if kind == "mps" else read_lp)(decoded.text, limits)

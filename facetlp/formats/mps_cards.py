@@ -5,9 +5,8 @@ the lines would take longer than solving most models.
 """
 
 import re
-import sys
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,8 +35,6 @@ _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
 _BLOCK = 2**21
 
-Words: TypeAlias = np.ndarray[Any, np.dtype[np.object_]]
-
 
 class Section(NamedTuple):
     keyword: str
@@ -47,30 +44,20 @@ class Section(NamedTuple):
 
 
 class Cards(NamedTuple):
-    """Lines of data. Card i stands on line `line[i]`, with `size[i]` words from `start[i]` on."""
+    """Lines of data. Card i stands on line `line[i]` and has `words[start[i]:][:size[i]]`."""
 
-    vocabulary: Words  # a word may stand in it more than once
-    codes: Ints  # each word's place in the vocabulary
+    words: np.ndarray[Any, np.dtype[np.object_]]
     start: Ints
     size: Ints
     line: Ints
     has_dollar: bool  # only then can there be remarks to look for
-
-    def words(self, at: Ints | int) -> Any:
-        return self.vocabulary[self.codes[at]]
-
-    def distinct(self, at: Ints) -> tuple[list[str], Ints]:
-        """The vocabulary of these words alone, and each one's place in it."""
-        codes, used = self.codes[at], np.zeros(len(self.vocabulary), np.bool_)
-        used[codes] = True
-        return self.vocabulary[used].tolist(), (used.cumsum() - 1)[codes]
 
     def where(self, chosen: Flags) -> "Cards":
         start, count, line = self.start[chosen], self.size[chosen], self.line[chosen]
         return self._replace(start=start, size=count, line=line)
 
     def each(self) -> Iterator[tuple[int, list[str]]]:
-        words = self.vocabulary[self.codes].tolist()
+        words = self.words.tolist()
         places = zip(self.line.tolist(), self.start.tolist(), self.size.tolist(), strict=True)
         return ((line, words[start : start + count]) for line, start, count in places)
 
@@ -111,19 +98,14 @@ def cards(section: Section, fixed: bool) -> Iterator[Cards]:
 def _free_cards(block: str, line: int) -> Cards:
     characters = np.frombuffer(block.encode(), np.uint8)
     blank = characters <= ord(" ")
-    word_at = np.flatnonzero(blank[:-1] > blank[1:]) + 1
+    word_at = np.flatnonzero(blank[:-1] > blank[1:])
+    words = block.split()
     if (characters < ord("\t")).any() or (characters - np.uint8(0x0E) < 0x0E).any():
         control = _CONTROL.search(block)
         at = line + block.count("\n", 0, control.start() if control else 0)
         raise InputError("a control character stands in the text", line=at)
     start = np.searchsorted(word_at, np.flatnonzero(characters == ord("\n")))
-    count = np.diff(start, append=len(word_at))
-    if "numba" not in sys.modules:  # the web process never loads it, and reads only lone jobs
-        return _filled(block.split(), count, line, "$" in block)
-    from facetlp.formats.word_kernel import distinct_words
-
-    words, codes = distinct_words(characters, word_at)
-    return _filled(words, count, line, "$" in block)._replace(codes=codes)
+    return _filled(words, np.diff(start, append=len(words)), line, "$" in block)
 
 
 def _fixed_cards(block: str, line: int, keyword: str) -> Iterator[Cards]:
@@ -151,5 +133,4 @@ def _fixed_cards(block: str, line: int, keyword: str) -> Iterator[Cards]:
 def _filled(words: list[str], count: Ints, line: int, has_dollar: bool) -> Cards:
     every = np.fromiter(words, object, len(words))
     lines = np.arange(line + 1, line + 1 + len(count))
-    start = np.cumsum(count) - count
-    return Cards(every, np.arange(len(words)), start, count, lines, has_dollar).where(count > 0)
+    return Cards(every, np.cumsum(count) - count, count, lines, has_dollar).where(count > 0)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Container
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -57,23 +56,20 @@ class MpsData:
         self.bounds_given: dict[tuple[str, int], float] = {}
         self.sets: dict[str, dict[str, None]] = {"RHS": {}, "RANGES": {}, "BOUNDS": {}}
         self.last_set: dict[str, str] = {}
-        self.ignoring = dict.fromkeys(self.sets, False)  # the last set is not the first
         self.warnings: list[str] = []
 
     def read_rows(self, cards: Cards) -> None:
         cards = _without_remarks(cards, (2,), ())
         _check_counts(cards, cards.size == 2, "ROWS", "a type (N, L, G or E) and a name")
-        columns = (cards.line, cards.words(cards.start), cards.words(cards.start + 1))
-        rows, kinds = self.rows, self.kinds
-        for line, word, name in zip(*(column.tolist() for column in columns), strict=True):
-            if (kind := word.upper()) not in {"N", "L", "G", "E"}:
-                raise InputError(f"{quoted(word)} is not a row type: N, L, G or E", line=line)
-            if name in rows:
+        for line, (kind, name) in cards.each():
+            if kind.upper() not in ("N", "L", "G", "E"):
+                raise InputError(f"{quoted(kind)} is not a row type: N, L, G or E", line=line)
+            if name in self.rows:
                 raise InputError(f"there are two rows named {quoted(name)}", line=line)
-            rows[name] = len(kinds)
-            kinds.append(kind)
-            if kind == "N":
-                self.free[name] = rows[name]
+            self.rows[name] = len(self.kinds)
+            self.kinds.append(kind.upper())
+            if self.kinds[-1] == "N":
+                self.free[name] = self.rows[name]
         self._check_size()
 
     def read_columns(self, cards: Cards) -> None:
@@ -83,11 +79,10 @@ class MpsData:
         if not np.isfinite(entries.value).all():
             line = int(entries.line[np.argmin(np.isfinite(entries.value))])
             raise InputError("a cost or coefficient is infinite; only a bound may be", line=line)
-        names = cards.words(cards.start)
+        names = cards.words[cards.start]
         changes = np.ones(len(names), np.bool_)
         changes[1:] = names[1:] != names[:-1]
-        columns = self.columns
-        numbers = [columns.setdefault(name, len(columns)) for name in names[changes].tolist()]
+        numbers = [self.columns.setdefault(name, len(self.columns)) for name in names[changes]]
         column = np.array(numbers, np.int32)[np.cumsum(changes) - 1]
         row, lines = entries.row.astype(np.int32), entries.line.astype(np.int32)
         self.cells.append((row, column[entries.card], entries.value, lines))
@@ -121,10 +116,10 @@ class MpsData:
 
     def _bound(self, words: list[str], line: int) -> tuple[str, str, str, float]:
         """The type, set, column and value. The set's name may be blank, and so missing."""
-        kind, size = words[0].upper(), len(words)
-        if kind in _WITH_VALUE and size in (3, 4):
-            return kind, words[1] if size == 4 else "", words[-2], numeral(words[-1], line)
-        rest = words[1:]
+        kind, *rest = words
+        kind = kind.upper()
+        if kind in _WITH_VALUE and len(rest) in (2, 3):
+            return kind, rest[0] if len(rest) == 3 else "", rest[-2], numeral(rest[-1], line)
         if (kind in _WITHOUT_VALUE or kind in _DISCRETE) and 1 <= len(rest) <= 3:
             no_set = len(rest) == 1 or (rest[1] not in self.columns and rest[0] in self.columns)
             group, name = ("", rest[0]) if no_set else rest[:2]
@@ -143,7 +138,7 @@ class MpsData:
         named = cards.size % 2
         good = (cards.size >= 2) & (cards.size <= 5)
         entries = self._entries(cards, good, named, section, f"a set's name, then {_COMMON_PAIRS}")
-        groups = np.where(named, cards.words(cards.start), "")[entries.card]
+        groups = np.where(named, cards.words[cards.start], "")[entries.card]
         for group, row, value, line in zip(groups, *(a.tolist() for a in entries[1:]), strict=True):
             if not self._in_first_set(section, group):
                 continue
@@ -156,20 +151,22 @@ class MpsData:
 
     def _in_first_set(self, section: str, group: str) -> bool:
         """A file may hold several sets of numbers. A blank name continues the set above."""
-        if group and group != self.last_set.get(section):
-            self.last_set[section], self.sets[section][group] = group, None
-            self.ignoring[section] = group != next(iter(self.sets[section]))
-        return not self.ignoring[section]
+        group = self.last_set[section] = group or self.last_set.get(section, "")
+        if not group:
+            return True
+        self.sets[section][group] = None
+        return group == next(iter(self.sets[section]))
 
     def _without_markers(self, cards: Cards) -> Cards:
         markers = cards.size == 3
-        middle, which = cards.distinct(cards.start[markers] + 1)
-        others = {"MARKER", "'marker'", "'Marker'", '"MARKER"'}
-        spellings = {"'MARKER'", *(word for word in others if word not in self.rows)}
-        markers[markers] = np.fromiter(map(spellings.__contains__, middle), np.bool_)[which]
+        middle = cards.words[cards.start[markers] + 1]
+        found = middle == "'MARKER'"
+        for spelling in {"MARKER", "'marker'", "'Marker'", '"MARKER"'}.difference(self.rows):
+            found |= middle == spelling
+        markers[markers] = found
         self._refuse_marked(cards, 0, markers)
         for at in np.flatnonzero(markers).tolist():
-            word = cards.words(cards.start[at] + 2).strip("'\"").upper()
+            word = cards.words[cards.start[at] + 2].strip("'\"").upper()
             if word not in ("INTORG", "INTEND", "SOSORG", "SOSEND"):
                 cause = f"{quoted(word)} is not a marker: INTORG or INTEND"
                 raise InputError(cause, line=int(cards.line[at]))
@@ -179,7 +176,7 @@ class MpsData:
 
     def _refuse_marked(self, cards: Cards, at: int, markers: Flags) -> None:
         if self.marked and at < len(markers) and not markers[at]:
-            cause = not_linear(f"{quoted(cards.words(cards.start[at]))} is {self.marked}")
+            cause = not_linear(f"{quoted(cards.words[cards.start[at]])} is {self.marked}")
             raise InputError(cause, line=int(cards.line[at]))
 
     def _entries(
@@ -190,13 +187,18 @@ class MpsData:
         card = np.repeat(np.arange(len(cards.size)), cards.size // 2)
         at = (cards.start + skip)[card]
         at[1:] += 2 * (card[1:] == card[:-1])
-        line, (names, which) = cards.line[card], cards.distinct(at)
-        row = np.fromiter(map(self.rows.get, names, repeat(-1)), np.int64, len(names))[which]
-        if (row < 0).any():
-            name = names[which[row.argmin()]]
+        names, words, line = (
+            cards.words[at].tolist(),
+            cards.words[at + 1].tolist(),
+            cards.line[card],
+        )
+        try:
+            row = np.fromiter(map(self.rows.__getitem__, names), np.int64, len(names))
+        except KeyError as error:
+            name = error.args[0]
             cause = f"ROWS has no row {quoted(name)}{near_miss(name, self.rows)}"
-            raise InputError(cause, line=int(line[row.argmin()]))
-        return Entries(card, row, _numbers(cards, at + 1, line), line)
+            raise InputError(cause, line=int(line[names.index(name)])) from None
+        return Entries(card, row, _numbers(words, line), line)
 
     def _row_name(self, row: int) -> str:
         return quoted(list(self.rows)[row])
@@ -298,15 +300,15 @@ def _spread(given: dict[int, float], size: int, default: float) -> Floats:
     return values
 
 
-def _numbers(cards: Cards, at: Ints, line: Ints) -> Floats:
-    words, which = cards.distinct(at)
+def _numbers(words: list[str], line: Ints) -> Floats:
     try:
-        values = np.fromiter(map(float, words), np.float64, len(words))
+        distinct = {word: float(word) for word in set(words)}  # models repeat their numbers
+        values = np.fromiter(map(distinct.__getitem__, words), np.float64, len(words))
         if not np.isnan(values).any():
-            return values[which]
+            return values
     except ValueError:
         pass
-    return np.array(list(map(numeral, cards.words(at), line.tolist())), np.float64)
+    return np.array(list(map(numeral, words, line.tolist())), np.float64)
 
 
 def _without_remarks(cards: Cards, fields: tuple[int, ...], names: Container[str]) -> Cards:

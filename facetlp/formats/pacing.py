@@ -30,7 +30,7 @@ def json_work(size: _Size) -> _Size:
 
 def file_work(size: int) -> int:
     """A model file costs more to read, and is usually sparse: from 100 KB it fills a chunk."""
-    return 16 * SMALLEST_JOB + 4 * size + size * size // 2_800
+    return 16 * SMALLEST_JOB + 2 * size + size**3 // 280_000_000
 
 
 class Pacer:

@@ -1,7 +1,7 @@
 """Which format a model is in. The content decides, and the extension only settles a doubt."""
 
 import re
-from pathlib import PurePosixPath
+from posixpath import splitext
 from typing import Literal, TypeAlias
 
 from facetlp.errors import InputError
@@ -41,7 +41,7 @@ def format_named(name: str) -> Format | None:
 
 
 def extension(file: str) -> str:
-    return PurePosixPath(file.lower().removesuffix(".gz")).suffix.removeprefix(".")
+    return splitext(file.lower().removesuffix(".gz"))[1][1:]
 
 
 def sniff(head: bytes, file: str) -> Format:
@@ -58,9 +58,11 @@ def sniff(head: bytes, file: str) -> Format:
         raise InputError("this is binary data, not a model", file=file)
     if len(head) < HEAD and not text.strip():
         raise InputError("the file is empty", file=file)
-    if _MPS.search(text):
+    # The plain tests come first, because a search that fails costs more than solving a small model.
+    if "rows" in text.lower() and _MPS.search(text):
         return "mps"
-    cell, like_lp = _RELATION_CELL.search(text), _LP.search(text)
+    cell = _RELATION_CELL.search(text) if any(mark in text for mark in ",;\t|") else None
+    like_lp = _LP.search(text)
     # Tabs around a relation may be no more than an LP file's spacing.
     if cell and not (cell[1] == "\t" and like_lp and (named == "lp" or _SUBJECT_TO.search(text))):
         return "sheet"

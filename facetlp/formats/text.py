@@ -55,6 +55,8 @@ def unicode_encoding(head: bytes) -> str | None:
         if head.startswith(mark):
             return encoding
     sample = head[:_SAMPLE]
+    if b"\0" not in sample:
+        return None
     even, odd = sample[0::2].count(0), sample[1::2].count(0)
     if max(even, odd) * 8 > len(sample) and min(even, odd) * 10 < max(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"

@@ -1,55 +1,110 @@
-"""One compiled pass that finds the distinct words of a text.
+"""The words of an ASCII text, in one compiled pass: which are alike, and which are numbers."""
 
-A model repeats its names and numbers many times, so few of its words need become Python strings.
-"""
-
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
-from facetlp.solver.arrays import Ints
+from facetlp.formats.decimal_kernel import number
+from facetlp.formats.jit import as_unsigned, inner, scanner
+from facetlp.solver.arrays import Floats, Indices
 
-_SPACE = ord(" ")
-_MOST_PROBES = 64  # a word that collides more often is simply listed again
-_U: Any = np.uint64  # an unsigned index is spared the test for a negative one
-
-
-def distinct_words(characters: np.ndarray, starts: Ints) -> tuple[list[str], Ints]:
-    """A vocabulary of UTF-8 text, and the place in it of the word at each of `starts`."""
-    text = np.append(characters, np.uint8(_SPACE))
-    slots = np.zeros(2 << len(starts).bit_length(), np.uint32)
-    codes, letters = np.empty(len(starts), np.int64), np.empty_like(text)
-    used = _number_words(text, starts, slots, codes, letters)
-    return letters[:used].tobytes().decode().split(" ")[:-1], codes
+_TAB, _NEWLINE, _RETURN, _SPACE, _TILDE = b"\t\n\r ~"
+_MOST_PROBES = 64  # so that no choice of names can make the table slow
 
 
-@njit(cache=True, nogil=True, _nrt=False)
-def _number_words(text: Any, starts: Ints, slots: Any, codes: Ints, letters: Any) -> int:
-    """Spells each new word into `letters`. A slot holds 1 + a word's first position, or 0."""
-    count, used, mask = 0, 0, _U(len(slots) - 1)
-    for word in range(len(starts)):
-        at, size, digest = starts[word], 0, _U(0)
-        while text[_U(at + size)] > _SPACE:
-            digest = (digest << _U(7) | digest >> _U(57)) ^ _U(text[_U(at + size)])
-            size += 1
-        digest = (digest ^ digest >> _U(29)) * _U(0x9E3779B97F4A7C15) >> _U(32)
-        code = count
-        for probe in range(_MOST_PROBES):
-            slot = (digest + _U(probe)) & mask
-            if slots[slot] == 0:
-                slots[slot] = word + 1
-                break
-            first, same = starts[_U(slots[slot] - 1)], 0
-            while same < size and text[_U(first + same)] == text[_U(at + same)]:
+class Words(NamedTuple):
+    """Each array but `text` and `lines` has an entry a word."""
+
+    text: Any
+    start: Indices
+    size: Indices
+    code: Indices  # the position of the first word that is spelt like it
+    value: Floats  # NaN for what is no number
+    lines: Indices  # the first word of each line that has one, and then the count of words
+
+
+def split_words(keywords: bytes, data: bytes, most: int) -> Words | None:
+    """The keywords become line 0, so their codes are their positions. None if it is not plain."""
+    text = np.frombuffer(b"\n".join((keywords, data, b"")), np.uint8)
+    count = _count_words(text)
+    if not 0 <= count <= most or len(text) >= 2**31:
+        return None
+    start, size, code, lines = np.empty((4, count + 1), np.int32)
+    words = Words(text, start, size, code, np.empty(count), lines)
+    used = _read_words(words, np.zeros(2 << count.bit_length(), np.int32))
+    return words._replace(lines=lines[:used]) if used else None
+
+
+def spelling(words: Words, chosen: Indices) -> str:
+    """These words, with a space between each two."""
+    letters = np.empty(len(words.text), np.uint8)
+    return letters[: _spell(words, chosen, letters)].tobytes().decode()[:-1]
+
+
+@scanner
+def _count_words(text: Any) -> int:
+    """-1 if there is any control character but a tab or a line end, LF or CRLF."""
+    count, odd = 1, False
+    for at in range(len(text) - 1):
+        this, following = text[at], text[at + 1]
+        count += (this <= _SPACE) & (following > _SPACE)
+        spacing = (this == _TAB) | (this == _NEWLINE) | (this == _RETURN) & (following == _NEWLINE)
+        odd |= (this < _SPACE) & ~spacing | (this > _TILDE)
+    return -1 if odd else count
+
+
+@scanner
+def _read_words(words: Words, slots: Indices) -> int:
+    """Returns how much of `lines` is in use, or 0 to give up."""
+    text, at, lines, new_line = words.text, 0, 0, True
+    for word in range(len(words.value)):
+        while text[as_unsigned(at)] <= _SPACE:
+            new_line |= text[as_unsigned(at)] == _NEWLINE
+            at += 1
+        words.lines[lines] = word
+        start, digest, lines, new_line = at, as_unsigned(0), lines + new_line, False
+        while text[as_unsigned(at)] > _SPACE:
+            digest = digest * as_unsigned(131) + as_unsigned(text[as_unsigned(at)])
+            at += 1
+        words.start[word], words.size[word] = start, at - start
+        words.code[word] = code = _first_like(words, word, digest, slots)
+        if code < 0:
+            return 0
+        if code == word:
+            end, value = number(text, start, np.bool_(True))
+            words.value[word] = value if end == at else np.nan
+        else:
+            words.value[word] = words.value[as_unsigned(code)]
+    words.lines[lines] = len(words.value)
+    return lines + 1
+
+
+@inner
+def _first_like(words: Words, word: int, digest: Any, slots: Indices) -> int:
+    """Look it up in a hash table, whose slots hold 1 + a word's position, or 0."""
+    text, at, size = words.text, words.start[word], words.size[word]
+    home = digest * as_unsigned(0x9E3779B97F4A7C15) >> as_unsigned(32)
+    for probe in range(_MOST_PROBES):
+        slot = (home + as_unsigned(probe)) & as_unsigned(len(slots) - 1)
+        other = slots[slot] - 1
+        if other < 0:
+            slots[slot] = word + 1
+            return word
+        if words.size[as_unsigned(other)] == size:
+            there, same = words.start[as_unsigned(other)], 0
+            while same < size and text[as_unsigned(there + same)] == text[as_unsigned(at + same)]:
                 same += 1
-            if same == size and text[_U(first + size)] <= _SPACE:
-                code = codes[_U(slots[slot] - 1)]
-                break
-        codes[word] = code
-        if code == count:
-            for letter in range(size):
-                letters[_U(used + letter)] = text[_U(at + letter)]
-            letters[_U(used + size)] = _SPACE
-            count, used = count + 1, used + size + 1
+            if same == size:
+                return other
+    return -1
+
+
+@scanner
+def _spell(words: Words, chosen: Indices, letters: Any) -> int:
+    used = 0
+    for word in chosen:
+        for letter in range(words.size[word]):
+            letters[used + letter] = words.text[words.start[word] + letter]
+        used += words.size[word] + 1
+        letters[used - 1] = _SPACE
     return used

@@ -1,6 +1,3 @@
-import sys
-
-import numba
 import pytest
 
 from facetlp.errors import LimitError
@@ -27,12 +24,6 @@ BOUNDS
  UP bnd oats 8
 ENDATA
 """
-
-
-@pytest.fixture(autouse=True, params=["in a worker", "in the web process"])
-def either_way_of_splitting(request, monkeypatch):
-    if request.param == "in the web process":
-        monkeypatch.delitem(sys.modules, numba.__name__)
 
 
 def edited(old, new):

@@ -9,7 +9,11 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from tests.formats.model_files import INF, as_mps, fault, random_problem, read
+from benchmarks.families import production
+from facetlp.formats.json_model import problem_from_mapping
+from facetlp.formats.plain_models import read_plain
+from facetlp.formats.sniffing import format_named
+from tests.formats.model_files import INF, LIMITS, as_mps, bits, fault, random_problem, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:pulp")
 
@@ -122,6 +126,14 @@ def test_the_file_has_the_optimum_of_the_model(write, kind, problems, tmp_path):
     for problem in problems:
         meant = write(problem, path)
         assert optimum(read(path.read_bytes())) == pytest.approx(optimum(meant)), path.read_text()
+
+
+@pytest.mark.parametrize(("write", "kind"), TOOLS)
+def test_the_compiled_scanners_take_an_everyday_model(write, kind, tmp_path):
+    path = tmp_path / f"model.{kind}"
+    write(problem_from_mapping(production(np.random.default_rng(0), 10, 20)), path)
+    data = path.read_bytes()
+    assert bits(read_plain(data, format_named(kind), LIMITS)) == bits(read(data))
 
 
 @pytest.mark.parametrize(("write", "kind"), TOOLS)
