@@ -17,6 +17,9 @@ _PLAIN = r"^[^\x00-\x1f\x7f]*$"
 Text = Annotated[str, Meta(max_length=500, pattern=_PLAIN)]
 Offset = Annotated[int, Meta(ge=0, le=2**31 - 1, description="How many to skip.")]
 Limit = Annotated[int, Meta(ge=1, le=10_000, description="The most to return.")]
+Wait = Annotated[
+    float, Meta(ge=0, description="Seconds to wait for it to finish; more than 300 counts as 300.")
+]
 Sort = Literal["index", "-index", "name", "-name", "objective", "-objective", "status", "-status"]
 
 
@@ -25,10 +28,7 @@ class Nothing(Struct):
 
 
 class Waiting(Struct):
-    wait: Annotated[
-        float,
-        Meta(ge=0, description="Seconds to wait for it to finish; more than 300 counts as 300."),
-    ] = 0.0
+    wait: Wait = 0.0
 
     @property
     def seconds(self) -> float:
@@ -58,6 +58,10 @@ class JobFilter(Paging):
     ] = None
     q: Annotated[Text, Meta(description="Only solved jobs with this in their name.")] = ""
     sort: Annotated[Sort, Meta(description="The order; a leading minus reverses it.")] = "index"
+
+
+class JobListing(JobFilter):
+    wait: Wait = 0.0
 
 
 class Download(Waiting):

@@ -77,6 +77,11 @@ def test_jobs_are_paged_sorted_and_searched(stacked, batch):
     assert [row["index"] for row in found["jobs"]] == [*range(1499, 1489, -1), 149]
 
 
+def test_the_list_of_jobs_can_wait_for_the_batch(service, problems):
+    path = f"/batches/{service.submit(problems)['id']}/jobs"
+    assert service.get(path, status="optimal", wait=120)["total"] == 1497
+
+
 def test_a_download_resumes_inside_a_pack(stacked, batch):
     assert stacked.results(batch, start=777) == stacked.results(batch)[777:]
 

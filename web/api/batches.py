@@ -28,7 +28,7 @@ from facetlp.web.downloads import MEDIA_TYPES, download
 from facetlp.web.forms import read_form, read_whole
 from facetlp.web.jobtable import JobTable
 from facetlp.web.lookup import find_batch
-from facetlp.web.params import Download, JobFilter, Nothing, Paging, Submission, Waiting
+from facetlp.web.params import Download, JobListing, Nothing, Paging, Submission, Waiting
 
 _LINES = (
     "application/x-ndjson",
@@ -71,10 +71,10 @@ def get_batch(asked: Waiting, batch_id: str) -> Response:
     return answer(find_batch(batch_id, asked.seconds).batch)
 
 
-@route("GET", "/batches/{id}/jobs", JobFilter, answers={200: JobPage})
-def list_jobs(wanted: JobFilter, batch_id: str) -> Response:
+@route("GET", "/batches/{id}/jobs", JobListing, answers={200: JobPage})
+def list_jobs(wanted: JobListing, batch_id: str) -> Response:
     """List a batch's jobs, without their vectors."""
-    rows, total = JobTable(find_batch(batch_id)).page(wanted)
+    rows, total = JobTable(find_batch(batch_id, Waiting(wanted.wait).seconds)).page(wanted)
     return answer(JobPage(rows, total, next_page(wanted, total)))
 
 
