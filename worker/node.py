@@ -4,6 +4,9 @@ import gc
 import logging
 import multiprocessing
 import secrets
+import subprocess
+import sys
+import threading
 import time
 import warnings
 from typing import Any
@@ -21,12 +24,21 @@ from facetlp.worker.keeper import Keeper
 from facetlp.worker.seat import Seat
 from facetlp.worker.tasks import Tasks
 
+_COLD_SECONDS = 5.0
+
 log = logging.getLogger(__name__)
 
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
+    # If the solver is slow to load, the cache is cold: another core fills in the readers' part.
+    script = f"import {loading.__name__} as readers; readers.warm_up()"
+    helper = threading.Timer(_COLD_SECONDS, subprocess.run, [[sys.executable, "-P", "-c", script]])
+    helper.daemon = True
+    helper.start()
     solver.warm_up()
+    helper.cancel()
+    helper.join()
     loading.warm_up()
 
 
