@@ -49,6 +49,8 @@ class Pace:
         self._note(lease, time.process_time() - started)
 
     def _note(self, lease: Lease, seconds: float) -> None:
+        if lease.pack.span == (0, 1):  # large enough to be cut alone, so unlike the packs of many
+            return
         if len(self._rates) > _BATCHES_KEPT:
             del self._rates[next(iter(self._rates))]
         self._rates.setdefault(lease.pack.batch_id, {})[lease.kind] = seconds / lease.pack.size

@@ -29,8 +29,8 @@ def json_work(size: _Size) -> _Size:
 
 
 def file_work(size: int) -> int:
-    """A model file costs more to read, and is usually sparse: from 100 KB it fills a chunk."""
-    return 16 * SMALLEST_JOB + 2 * size + size**3 // 280_000_000
+    """A model file costs more to read than a line of JSON, and about as much to solve."""
+    return 12 * SMALLEST_JOB + size + int(json_work(size))
 
 
 class Pacer:
