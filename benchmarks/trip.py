@@ -22,6 +22,7 @@ from multiprocessing.pool import Pool
 from pathlib import Path
 
 import msgspec
+import psutil
 
 from benchmarks import celery_peer, peers, wire, workloads
 from tests.harness.service import Service
@@ -137,7 +138,9 @@ def report(name: str, seconds: dict[str, list[float]]) -> dict[str, float]:
             f"{medians[rival] / medians[who]:.2f}× {rival}" for rival in rivals if who in STACKS
         ]
         spread = f"({min(times):.4f} to {max(times):.4f})"
-        print(f"{name:8}{who:14}{medians[who]:9.4f} s {spread:22}{', '.join(ratios)}", flush=True)
+        print(f"{name:8}{who:14}{medians[who]:9.4f} s {spread:22}{', '.join(ratios)}")
+    # A virtual machine's host can take the cores away, and then the figures say little.
+    print(f"{name:8}{psutil.cpu_times_percent().steal:.0f}% of CPU time was stolen", flush=True)
     return medians
 
 
@@ -161,6 +164,7 @@ def main() -> None:
         for stack in options.stack or STACKS:
             services[stack] = cleanup.enter_context(deployment(stack, folder / stack))
             services[stack].up(workers=2)
+        psutil.cpu_times_percent()  # each later call covers the time since the last
         medians = {
             name: report(name, run_race(race, services, options.rounds))
             for name, race in races(options, pool, folder)
