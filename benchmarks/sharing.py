@@ -5,20 +5,23 @@ python -m benchmarks.sharing [--stack postgresql]
 
 import argparse
 import json
+import multiprocessing
 import statistics
 import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 
-from benchmarks import wire, workloads
+from benchmarks import peers, wire, workloads
 from tests.harness.servers import until
 from tests.harness.service import Service
 from tests.harness.stacks import STACKS, deployment
 from tests.service.problems import WORKSHOP, slow
 
 CLIENTS = 200
+ROUNDS = 9
 
 
 def timed(action) -> float:
@@ -28,16 +31,24 @@ def timed(action) -> float:
 
 
 def second_worker(service: Service, heavy: bytes) -> None:
-    seconds: dict[int, list[float]] = {1: [], 2: []}
-    for _ in range(3):
-        seconds[1].append(timed(lambda: wire.trip(service.port, heavy)))
-        second = service.spawn("worker", "--workers", 1)
-        service.wait_ready(workers=2)
-        seconds[2].append(timed(lambda: wire.trip(service.port, heavy)))
-        second.terminate()
-        second.wait()
-    one, two = map(statistics.median, seconds.values())
-    print(f"one worker {one:.2f} s, two {two:.2f} s: {one / two:.2f}×")
+    """The highspy script's gain from a second process shows what the machine has to give."""
+    path, forking = service.folder / "heavy.jsonl", multiprocessing.get_context("fork")
+    path.write_bytes(heavy)
+    ours, theirs = [], []
+    with forking.Pool(1) as single, forking.Pool(2) as pair:
+        for _ in range(ROUNDS):
+            alone = timed(lambda: wire.trip(service.port, heavy))
+            second = service.spawn("worker", "--workers", 1)
+            service.wait_ready(workers=2)
+            ours.append((alone, timed(lambda: wire.trip(service.port, heavy))))
+            second.terminate()
+            second.wait()
+            theirs.append([timed(partial(peers.lines_script, by, path)) for by in (single, pair)])
+    for name, rounds in (("facetlp", ours), ("highspy", theirs)):
+        one, two = map(statistics.median, zip(*rounds, strict=True))
+        gains = sorted(alone / together for alone, together in rounds)
+        spread = f"{gains[0]:.2f} to {gains[-1]:.2f}"
+        print(f"{name}: one process {one:.2f} s, two {two:.2f} s: {one / two:.2f}× ({spread})")
 
 
 def lone_jobs(service: Service, heavy: bytes) -> None:
