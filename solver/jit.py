@@ -51,6 +51,11 @@ def inner(function: _F) -> _F:
     return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: _F) -> _F:
+    """An inner function so small that calling it would cost more than its work."""
+    return cast(_F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
 def kernel(function: _F) -> _F:
     """A function that Python calls. Its machine code is cached until any of SOURCES changes."""
     return cast(_F, cached(numba.njit(**_OPTIONS)(function), DIGEST))

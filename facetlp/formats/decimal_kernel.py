@@ -7,10 +7,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from facetlp.formats.jit import as_int, inlined
+from facetlp.formats.jit import as_unsigned as _U
+from facetlp.solver.jit import inlined, whole
 
 _MINUS, _PLUS, _POINT, _ZERO, _SMALL_E, _CAPITAL_E = b"-+.0eE"
-_U: Any = np.uint64
 _EXACT_TENS = np.array([float(10**power) for power in range(23)])
 _MOST_DIGITS = 19  # they fit 64 bits
 _MOST_POWER = 280  # keeps clear of subnormal numbers and of overflow
@@ -50,8 +50,8 @@ def _leading_zeros(_: Any, value: Any) -> Any:
 def _nearest_double(digits: Any, power: int) -> float:
     """digits · 10**power, correctly rounded (Clinger's exact case, else Eisel-Lemire)."""
     if digits < _U(10**14) and -22 <= power <= 22:
-        whole = float(as_int(digits))
-        return whole / _EXACT_TENS[-power] if power < 0 else whole * _EXACT_TENS[power]
+        exact = float(whole(digits))
+        return exact / _EXACT_TENS[-power] if power < 0 else exact * _EXACT_TENS[power]
     if digits == _U(0):
         return 0.0
     zeros = _leading_zeros(digits)
@@ -64,7 +64,7 @@ def _nearest_double(digits: Any, power: int) -> float:
         high += _U(low < more)
     top = high >> _U(63)
     mantissa = high >> (top + _U(9))
-    exponent = ((217706 * power) >> 16) + 63 + 1023 + as_int(top) - as_int(zeros)
+    exponent = ((217706 * power) >> 16) + 63 + 1023 + whole(top) - whole(zeros)
     is_tie = low <= _U(1) and -4 <= power <= 23 and mantissa << (top + _U(9)) == high
     if is_tie and mantissa & _U(3) == _U(1):
         mantissa -= _U(1)
@@ -88,7 +88,7 @@ def number(data: Any, at: int, lax: bool) -> tuple[int, float]:
     negative = data[_U(at)] == _MINUS
     first = at + negative + (lax and data[_U(at)] == _PLUS)
     at, digits = _digits(data, first, _U(0))
-    count, power, whole = at - first, 0, not lax
+    count, power, integer = at - first, 0, not lax
     below_one = data[_U(first)] == _ZERO
     if not lax and (count == 0 or (below_one and count > 1)):
         return -1, 0.0
@@ -97,7 +97,7 @@ def number(data: Any, at: int, lax: bool) -> tuple[int, float]:
         at, digits = _digits(data, point, digits)
         if at == point and not lax:
             return -1, 0.0
-        count, power, whole = count + at - point, point - at, False
+        count, power, integer = count + at - point, point - at, False
         if below_one and count > _MOST_DIGITS:
             count -= 1
             while data[_U(point)] == _ZERO and count > 1:
@@ -108,9 +108,9 @@ def number(data: Any, at: int, lax: bool) -> tuple[int, float]:
         at, size = _digits(data, start, _U(0))
         if not 0 < at - start <= 4:
             return -1, 0.0
-        power, whole = power + (-as_int(size) if sign == _MINUS else as_int(size)), False
+        power, integer = power + (-whole(size) if sign == _MINUS else whole(size)), False
     if not 0 < count <= _MOST_DIGITS or abs(power) > _MOST_POWER:
         return -1, 0.0
     value = _nearest_double(digits, power)
     # In JSON, -0 is an integer, and so plain zero, while -0.0 keeps its sign.
-    return at, (1.0 - 2.0 * negative) * value + (0.0 if whole else -0.0)
+    return at, (1.0 - 2.0 * negative) * value + (0.0 if integer else -0.0)

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from facetlp.formats.jit import inner, scanner
+from facetlp.formats.infinity import MARKER
+from facetlp.formats.jit import scanner
 from facetlp.solver.arrays import Floats, Indices, Ints
+from facetlp.solver.jit import inner
 
 ROWS, COLUMNS, CELLS = range(3)
 LOWER, UPPER = range(2)
-ORDINARY = 1e20  # a right-hand side from here on may mean infinity, so the scanners give up
+ORDINARY = MARKER  # a right-hand side from here on may mean infinity, so the scanners give up
 
 
 class Draft(NamedTuple):
@@ -28,9 +30,9 @@ class Draft(NamedTuple):
 
     @classmethod
     def blank(cls, words: int) -> "Draft":
-        whole = np.zeros((6, words), np.int32)
+        indices = np.zeros((6, words), np.int32)
         sides = np.empty((2, 2, words))
-        return cls(np.array([1, 0, 0]), *whole, np.empty(words), *sides)  # type: ignore[call-arg]
+        return cls(np.array([1, 0, 0]), *indices, np.empty(words), *sides)  # type: ignore[call-arg]
 
 
 @inner
