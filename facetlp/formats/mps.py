@@ -19,7 +19,7 @@ _HEAD = 2**16
 def read_mps(text: str, limits: Limits) -> Problem:
     """`text` has "\\n" for its line ends. Errors give the line; the caller knows the file."""
     parts = sections(text)
-    _declared_sense(parts, text)  # its fault comes first in the file
+    maximize = declared_sense(parts, text)  # its fault comes first in the file
     try:
         data = _read_data(parts, limits, fixed=False)
     except LimitError:
@@ -32,18 +32,19 @@ def read_mps(text: str, limits: Limits) -> Problem:
         except InputError as as_fixed:
             # The reading that got further is the one that the file was written for.
             raise max(as_free, as_fixed, key=lambda error: error.line or 0) from None
-    return with_heading(data.problem(), parts, text)
+    return with_heading(data.problem(), parts, text, maximize)
 
 
-def with_heading(problem: Problem, parts: list[Section], text: str) -> Problem:
+def with_heading(
+    problem: Problem, parts: list[Section], text: str, maximize: bool | None
+) -> Problem:
     """Add the name and the direction, and allow for the program that wrote the file."""
-    maximize = _declared_sense(parts, text)
     name = next((part.argument for part in parts if part.keyword == "NAME"), "")
     problem = dataclasses.replace(problem, name=name or None, maximize=bool(maximize))
     return _as_glpk_means_it(problem, maximize) if _GLPK_HEADER.match(text) else problem
 
 
-def _declared_sense(parts: list[Section], text: str) -> bool | None:
+def declared_sense(parts: list[Section], text: str) -> bool | None:
     """True for a maximum, and None if the file does not say."""
     for part in parts:
         if part.keyword == "OBJSENSE":

@@ -13,7 +13,7 @@ from facetlp.formats import lp_kernel, mps_kernel
 from facetlp.formats.draft_kernel import LOWER, ROWS, UPPER, Draft, compress
 from facetlp.formats.infinity import opened_lower, opened_upper
 from facetlp.formats.lp_syntax import RESERVED
-from facetlp.formats.mps import with_heading
+from facetlp.formats.mps import declared_sense, with_heading
 from facetlp.formats.mps_cards import sections
 from facetlp.formats.sniffing import Format
 from facetlp.formats.word_kernel import Words, spelling, split_words
@@ -47,7 +47,8 @@ def _mps(data: bytes, limits: Limits) -> Problem | None:
         return None
     head = match[0].decode().replace("\r", "")
     problem = replace(problem, c0=0.0 - float(draft.row_sides[LOWER, 0]))
-    return with_heading(problem, sections(head), head)
+    parts = sections(head)
+    return with_heading(problem, parts, head, declared_sense(parts, head))
 
 
 def _lp(data: bytes, limits: Limits) -> Problem | None:
