@@ -102,6 +102,10 @@ class _Attempts:
 
     def _verdicts(self, model: Scaled, highs: highspy.Highs) -> Iterator[Verdict]:
         status = self._run(highs)
+        if status == _MODEL.kOptimal and highs.getOptionValue("solver")[1] == "ipx":
+            # Crossover leaves no factors, and HiGHS crashes if it is asked for them then.
+            highs.setOptionValue("solver", "simplex")
+            status = self._run(highs)
         if status == _MODEL.kModelEmpty:
             yield Verdict(Status.OPTIMAL, np.zeros(len(model.columns)), np.zeros(len(model.rows)))
         elif status == _MODEL.kOptimal:

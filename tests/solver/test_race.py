@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
 
+from benchmarks.lone import cvar
 from facetlp.solver import steps
 from facetlp.solver.answers import Status
 from facetlp.solver.highs import attempts
@@ -69,3 +71,12 @@ def test_many_full_rows_go_to_the_interior_point_method_and_a_network_does_not()
     [full], [network] = family("production", (1_000, 25), 1), family("battery", (6_000,), 1)
     assert Plan.cold(full).settings == INTERIOR_POINT != Plan.cold(network).settings
     assert Plan.racer(full, 1) == Plan.cold(network)
+
+
+def test_an_interior_point_answer_is_read_when_presolve_finds_nothing_to_remove():
+    problem = cvar(1_000)
+    assert Plan.cold(problem).settings == INTERIOR_POINT
+    rows = LinearConstraint(problem.matrix(), problem.row_lower, problem.row_upper)
+    expected = milp(problem.c, constraints=rows, bounds=Bounds(problem.lower, problem.upper)).fun
+    answers, _ = solve(problem)
+    assert answers.verified[0] and answers.objective[0] == pytest.approx(expected)
