@@ -1,5 +1,7 @@
 """Running services, shared by the tests that do not break them."""
 
+import gc
+
 import pytest
 
 from tests.harness.receiver import webhook_settings
@@ -31,6 +33,17 @@ def stacked(stack, tmp_path_factory):
         yield running
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported lives until the end, so the garbage collector need never look at it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 # These take longest for their number, so they start first and the run has no long tail.
 SLOWEST = ("faults", "packaging", "service", "browser")
 
@@ -44,6 +57,8 @@ def pytest_collection_modifyitems(config, items):
     def group(item):
         folder = item.path.parent.name
         stack = item.callspec.params.get("stack") if hasattr(item, "callspec") else None
+        if "stacked" in item.fixturenames:
+            folder = "service"
         rank = SLOWEST.index(folder) if folder in SLOWEST else len(SLOWEST)
         return f"{rank}-{stack or item.path.stem}"
 

@@ -7,7 +7,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 PATIENCE_MS = 60_000
-PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
+# The headless shell is the same engine without the windows, which cost more than our pages.
+PROGRAMS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 
 
 # Playwright keeps an event loop running, which must not outlive these tests.

@@ -179,12 +179,12 @@ def test_an_invalid_job_shows_place_and_cause(page, service):
 
 def test_a_waiting_job_can_be_cancelled_and_updates_by_itself(open_page, tmp_path):
     with Service(tmp_path, broker_url="embedded") as idle:
-        idle.web()
+        idle.start()
         batch, page = idle.submit([{"c": [1]}, {"c": [2]}]), open_page(idle.url)
         page.goto(f"/jobs/{batch['id']}-1")
         page.get_by_role("button", name="Cancel this job").click()
         expect(page.locator(".verdict")).to_have_text("This job was cancelled")
         visit(page, idle.solve({"c": [1], "c0": 7}, wait=0))
         expect(page.locator(".verdict")).to_have_text("Waiting for a worker")
-        idle.spawn("worker", "--workers", 1)
+        idle.fork("worker", "--workers", 1)
         expect(page.locator(".verdict")).to_have_text("The lowest possible objective is 7")

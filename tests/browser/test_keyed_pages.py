@@ -20,7 +20,7 @@ THREE = [{"c": [1], "name": name} for name in "abc"]
 @pytest.fixture(scope="module")
 def keyed(tmp_path_factory):
     with Service(tmp_path_factory.mktemp("keyed"), broker_url="embedded") as service:
-        service.web()
+        service.start()
         with contextlib.closing(Database(service.settings)) as database:
             service.keys = {name: keys.create(database, name, False) for name in ("ana", "ben")}
             service.keys["root"] = keys.create(database, "root", True)

@@ -13,6 +13,7 @@ import pandas
 import pytest
 
 from facetlp.settings import PREFIX, Limits, Settings
+from tests.harness.forking import run_forked
 from tests.harness.receiver import SECRET, listed_port
 
 ROOT = Path(__file__).parents[2]
@@ -90,13 +91,14 @@ def test_an_example_runs_and_prints_the_right_answer(service, tmp_path, language
     programs = Path(sys.executable).parent
     (tmp_path / ".venv").symlink_to(programs.parent)
     environ = {**os.environ, "FACETLP_URL": service.url, "PATH": f"{programs}:{os.environ['PATH']}"}
-    command = [sys.executable, "-c"] if language == "python" else ["bash", "-euo", "pipefail", "-c"]
     code = code.replace("http://127.0.0.1:8000", service.url)
     code = re.sub(r"(?<=127.0.0.1)(:|\", )9000", rf"\g<1>{listed_port(service)}", code)
     environ["FACETLP_WEBHOOK_SECRET"] = SECRET
-    outcome = subprocess.run(
-        [*command, code], cwd=tmp_path, env=environ, capture_output=True, text=True
-    )
+    if language == "python":
+        outcome = run_forked(code, [], environ, tmp_path)
+    else:
+        command = ["bash", "-euo", "pipefail", "-c", code]
+        outcome = subprocess.run(command, cwd=tmp_path, env=environ, capture_output=True, text=True)
     assert outcome.returncode == 0, outcome.stdout + outcome.stderr
     printed = " ".join(f"{outcome.stdout} {outcome.stderr}".split())
     for fragment in chain.from_iterable(expected):

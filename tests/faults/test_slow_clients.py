@@ -28,7 +28,7 @@ STALLS = {
 def impatient(tmp_path_factory):
     folder = tmp_path_factory.mktemp("impatient")
     with Service(folder, broker_url="embedded", client_timeout_seconds=1.5) as service:
-        service.web()
+        service.start()
         yield service
 
 
@@ -84,7 +84,7 @@ def test_hundreds_of_stalled_uploads_leave_room_for_others(service):
 
 def test_long_polls_do_not_silence_the_health_checks(tmp_path):
     with Service(tmp_path, broker_url="embedded", web_threads=2) as service:
-        service.web()
+        service.start()
         with clients(service, [download(service.submit([{"c": [1]}]), "wait=60")] * 4):
             for _ in range(5):
                 assert service.http.get(f"{service.url}/healthz", timeout=10).ok

@@ -115,10 +115,10 @@ def test_an_added_worker_follows_up_through_a_restart(tmp_path):
     with Service(tmp_path) as service:
         added = None
         for _ in range(2):
-            up = service.spawn("up", "--port", service.port, "--workers", 1)
+            up = service.fork("up", "--port", service.port, "--workers", 1)
             (own,) = until(own_worker)
             own.suspend()  # while it starts, so only the added worker can answer
-            added = added or service.spawn("worker", "--workers", 1, "--data-dir", service.data_dir)
+            added = added or service.fork("worker", "--workers", 1, "--data-dir", service.data_dir)
             service.wait_ready()
             assert service.solve(WORKSHOP, wait=30)["state"] == "done"
             service.http.close()
@@ -146,7 +146,7 @@ def test_a_redis_that_is_too_old_is_refused_at_start(tmp_path, old_redis, comman
     redis.program = old_redis
     with redis, Service(tmp_path, broker_url=redis.url) as service:
         service.migrate()
-        assert service.spawn(*command).wait(30) == 1
+        assert service.fork(*command).wait(30) == 1
     assert "The broker is Redis 5." in service.log and "needs Redis 6.2 or later" in service.log
     assert "Traceback" not in service.log
 
@@ -155,7 +155,7 @@ def test_a_redis_that_is_too_old_is_refused_at_start(tmp_path, old_redis, comman
 def test_up_does_without_an_installed_redis_that_is_too_old(tmp_path, old_redis):
     with Service(tmp_path) as service:
         service.environ["PATH"] = str(old_redis.parent)
-        service.spawn("up", "--port", 0, "--workers", 1)
+        service.fork("up", "--port", 0, "--workers", 1)
         until(lambda: "Broker: " in service.log)
         assert "Broker: embedded" in service.log and "needs Redis 6.2 or later" in service.log
 

@@ -6,9 +6,11 @@ import signal
 
 from facetlp.store import tables
 from facetlp.store.database import Database
-from tests.harness.forking import Forked
+from tests.harness import rigged
 from tests.harness.servers import until
 from tests.service.problems import WORKSHOP
+
+RIGGED = f"import runpy; runpy.run_path({rigged.__file__!r}, run_name='__main__')"
 
 
 class Cluster:
@@ -60,9 +62,8 @@ class Cluster:
             spare.terminate()
             spare.wait(30)
         if self.web is None or self.web.poll() is not None:
-            service = self.service
-            self.web = self._fork(["web", "--port", str(service.port)], service.environ)
-            service.wait_for_web()
+            self.web = self.service.fork("web", "--port", self.service.port, code=RIGGED)
+            self.service.wait_for_web()
 
     def add_worker(self, **settings):
         folder = self.service.folder / f"machine-{len(self.service.processes)}"
@@ -70,13 +71,9 @@ class Cluster:
         environ = self.service.environ | {f"FACETLP_{k.upper()}": v for k, v in settings.items()}
         if self.service.postgresql:  # nothing but the two URLs is shared
             environ["FACETLP_DATA_DIR"] = str(folder / "unused")
-        self.workers.append(self._fork(["worker", "--workers", "1"], environ, folder))
-        return self.workers[-1]
-
-    def _fork(self, arguments, environ, folder=None):
-        home = self.service.folder
-        self.service.processes.append(Forked(arguments, environ, folder or home, home / "log"))
-        return self.service.processes[-1]
+        worker = self.service.fork("worker", "--workers", 1, code=RIGGED, env=environ, cwd=folder)
+        self.workers.append(worker)
+        return worker
 
     def set(self, lever, value=""):
         draft = self.rig / "draft"

@@ -27,11 +27,11 @@ def accepts(port):
 
 def until(condition, seconds=60, what="a condition"):
     """Poll until the condition gives something true, and return that."""
-    deadline = time.monotonic() + seconds
+    start = time.monotonic()
     while not (value := condition()):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - start) > seconds:
             raise TimeoutError(f"gave up waiting for {what} after {seconds} s")
-        time.sleep(0.03)
+        time.sleep(min(0.02 + waited / 20, 0.2))  # asking costs the CPU that others need
     return value
 
 

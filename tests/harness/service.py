@@ -13,9 +13,11 @@ import requests
 from facetlp.settings import Settings
 from facetlp.store.database import Database
 from facetlp.store.migrate import migrate
+from tests.harness.forking import Forked, run_forked
 from tests.harness.servers import free_port, until
 
 FACETLP = [sys.executable, "-P", "-m", "facetlp"]
+MAIN = "from facetlp.cli import main; main(prog_name='facetlp')"
 NDJSON = {"Content-Type": "application/x-ndjson"}
 
 
@@ -52,7 +54,7 @@ class Service:
         return (self.folder / "log").read_text(errors="replace")
 
     def spawn(self, *arguments, command=FACETLP, **options):
-        """Start a command in a process group of its own."""
+        """Start a command in a new interpreter, and in a process group of its own."""
         with (self.folder / "log").open("ab") as log:
             process = subprocess.Popen(
                 [*command, *map(str, arguments)],
@@ -64,16 +66,25 @@ class Service:
         self.processes.append(process)
         return process
 
+    def fork(self, *arguments, code=MAIN, env=None, cwd=None):
+        """Start a command like `spawn`, but with its imports done, which saves seconds."""
+        log = self.folder / "log"
+        log.touch()
+        process = Forked(code, arguments, env or self.environ, cwd or self.folder, log, log)
+        self.processes.append(process)
+        return process
+
     def run(self, *arguments):
-        """Run a command to its end."""
-        return subprocess.run(
-            [*FACETLP, *map(str, arguments)],
-            env=self.environ,
-            cwd=self.folder,
-            capture_output=True,
-            text=True,
-            timeout=120,
-        )
+        """Run a forked command to its end."""
+        return run_forked(MAIN, arguments, self.environ, self.folder)
+
+    def start(self, workers=0):
+        """Fork a web server, and that many workers."""
+        self.fork("web", "--port", self.port)
+        self.wait_for_web()
+        if workers:
+            self.fork("worker", "--workers", workers)
+            self.wait_ready(workers)
 
     def migrate(self):
         """Make the database, without the cost of starting a command."""

@@ -6,7 +6,6 @@ import signal
 import socket
 import subprocess
 import sys
-import sysconfig
 import time
 import venv
 import zipfile
@@ -65,9 +64,15 @@ def installed(wheel, tmp_path_factory):
     )
     (packages,) = home.glob("lib/*/site-packages")
     # The .pth files inside a borrowed folder are not run, so the editable install stays out.
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib") + "\n")
+    (packages / "borrowed.pth").write_text(f"{Path(urllib3.__file__).parents[1]}\n")
     for name in OPTIONAL:
         (packages / f"{name}.py").write_text(f"raise ModuleNotFoundError(name={name!r})\n")
+    # Kernels are cached by their source's digest, so these serve only if the wheel's is the same.
+    for folder in ("solver", "formats"):
+        for cached in (ROOT / "facetlp" / folder).rglob("*.nb[ic]"):
+            copy = packages / cached.relative_to(ROOT)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(cached, copy)
     return home / "bin"
 
 

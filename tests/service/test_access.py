@@ -23,7 +23,7 @@ def guarded(stacked, tmp_path_factory):
         url = stacked.postgresql.url("guarded")
     folder = tmp_path_factory.mktemp("guarded")
     with Service(folder, database_url=url, broker_url="embedded") as service:
-        service.web()
+        service.start()
         with closing(Database(service.settings)) as database:
             service.keys = {
                 name: keys.create(database, name, admin=name == "boss")
@@ -118,7 +118,7 @@ def test_a_command_without_a_database_names_the_place_and_creates_nothing(tmp_pa
 
 def test_a_worker_waits_for_its_database_and_does_not_create_it(tmp_path):
     with Service(tmp_path, broker_url="embedded") as service:
-        worker = service.spawn("worker", "--workers", 1)
+        worker = service.fork("worker", "--workers", 1)
         until(lambda: "no facetlp database" in service.log)
         assert not service.data_dir.exists()
         with closing(Database(service.settings)) as database:
@@ -129,7 +129,7 @@ def test_a_worker_waits_for_its_database_and_does_not_create_it(tmp_path):
 
 def test_secrets_are_not_stored_and_revoking_the_last_key_keeps_the_door_shut(tmp_path):
     with Service(tmp_path, broker_url="embedded") as service:
-        service.web()
+        service.start()
         secret = service.run("key", "create", "only", "--admin").stdout.strip()
         with closing(Database(service.settings)) as database:
             assert keys.by_secret(database, secret).admin

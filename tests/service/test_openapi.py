@@ -35,7 +35,7 @@ def test_schemathesis_finds_no_fault(tmp_path):
         "--no-color",
     ]
     with Service(tmp_path) as service:
-        service.up()
+        service.start(workers=2)
         program = Path(sys.executable).with_name("schemathesis")
         outcome = subprocess.run(
             [program, "run", f"{service.url}/api/v1/openapi.json", *options],

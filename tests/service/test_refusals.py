@@ -14,7 +14,7 @@ def strict(tmp_path_factory):
     """A web process alone, with small limits. No worker runs, so the backlog stays."""
     limits = {"max_jobs": 600, "max_files": 5, "max_upload_bytes": 500_000, "max_backlog": 1000}
     with Service(tmp_path_factory.mktemp("strict"), broker_url="embedded", **limits) as service:
-        service.web()
+        service.start()
         yield service
 
 

@@ -82,7 +82,7 @@ def test_deleting_and_retention_give_the_space_back(tmp_path):
 
     problems = family("production", 4000, 10, 20)
     with Service(tmp_path, retention_days=1, lease_seconds=4) as service:
-        service.up(workers=1)
+        service.start(workers=1)
         batch = service.submit(problems, wait=120)
         assert on_disk() > 6_000_000
         service.request("DELETE", f"/batches/{batch['id']}", 204)

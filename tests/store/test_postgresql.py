@@ -65,7 +65,7 @@ def test_the_service_runs_through_pgbouncer_on_sql_ascii(postgresql, new_postgre
     with PgBouncer(postgresql) as pooler:
         url = on_port(direct, pooler.port)
         with Service(tmp_path, database_url=url, broker_url="embedded") as service:
-            service.up(workers=1)
+            service.start(workers=1)
             jobs = [service.solve(WORKSHOP) for _ in range(12)]  # psycopg prepares after five
             assert [job["result"]["objective"] for job in jobs] == [pytest.approx(10)] * 12
             batch = service.submit([WORKSHOP] * 3, name="стол 表", wait=60)

@@ -64,7 +64,7 @@ def test_a_released_database_opens_whole_and_its_batches_finish(settings, tmp_pa
         assert set(is_sweep.values()) == {True, False} and held == "search"
         if settings.database_url:
             copy_to_postgresql(path, service.settings)
-        service.up(workers=1)
+        service.start(workers=1)
         service.http.headers["Authorization"] = f"Bearer {KEY}"
         for address, answer in expected["answers"].items():
             assert holds(service.get(address), answer), address
