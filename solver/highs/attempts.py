@@ -12,6 +12,7 @@ from facetlp.solver import tolerances
 from facetlp.solver.answers import Answers, Status
 from facetlp.solver.arrays import Codes, Floats
 from facetlp.solver.highs import rays
+from facetlp.solver.highs.duality import basis_from_dual
 from facetlp.solver.highs.instance import Optimum, load, optimum_of, run, set_basis
 from facetlp.solver.highs.plans import INTERIOR_POINT, PRIMAL_SIMPLEX, Plan
 from facetlp.solver.highs.refinement import polished, refinements
@@ -77,8 +78,9 @@ class _Attempts:
         """Ever slower and more careful verdicts, each computed only when it is asked for."""
         model = unscaled(self.problem) if is_well_scaled(self.problem) else self._scaled
         highs = (plan.reused.load if plan.reused else load)(model.problem, **plan.settings)
-        if plan.basis is not None:
-            set_basis(highs, plan.basis)
+        basis = basis_from_dual(model.problem, self.budget) if plan.by_dual else plan.basis
+        if basis is not None:
+            set_basis(highs, basis)
         yield from self._verdicts(model, highs)
         if highs.getModelStatus() == _MODEL.kOptimal:
             optimal = highs.getBasis()
@@ -115,6 +117,9 @@ class _Attempts:
                 yield self._optimum(model, polished(highs, model.problem, found))
                 for x, duals in refinements(model.problem, *found, self.budget):
                     yield self._optimum(model, Optimum(x, duals, found.basis))
+        elif status == _MODEL.kUnbounded and highs.getPrimalRayExist()[1]:
+            x = np.array(highs.getSolution().col_value)
+            yield from self._unbounded(model, x, np.array(highs.getPrimalRay()[2]))
         elif status == _MODEL.kInfeasible:
             if not highs.getDualRayExist()[1]:  # presolve saw it, and keeps no proof
                 highs = load(
@@ -137,16 +142,15 @@ class _Attempts:
         solution = highs.getSolution()
         yield from self._infeasible(model, np.array(solution.row_dual))
         highs = load(_best_direction(model.problem), **_CAREFUL)
-        if self._run(highs) != _MODEL.kOptimal:
-            return
-        for direction in rays.versions(
-            np.array(highs.getSolution().col_value), model.problem.matrix()
-        ):
+        if self._run(highs) == _MODEL.kOptimal:
+            best = np.array(highs.getSolution().col_value)
+            yield from self._unbounded(model, np.array(solution.col_value), best)
+
+    def _unbounded(self, model: Scaled, x: Floats, found: Floats) -> Iterator[Verdict]:
+        for direction in rays.versions(found, model.problem.matrix()):
             bound = np.where(direction > 0.0, self.problem.upper, self.problem.lower)
             ray = rays.normalised(np.where(np.isinf(bound), direction * model.columns, 0.0))
-            yield Verdict(
-                Status.UNBOUNDED, self._point(model, np.array(solution.col_value)), ray=ray
-            )
+            yield Verdict(Status.UNBOUNDED, self._point(model, x), ray=ray)
 
     def _infeasible(self, model: Scaled, weights: Floats) -> Iterator[Verdict]:
         for cleaned in rays.versions(weights, model.problem.matrix().T):

@@ -169,7 +169,7 @@ def get_basis(highs: highspy.Highs) -> Codes | None:
 
 def set_basis(highs: highspy.Highs, basis: Codes) -> None:
     """Start from this basis. HiGHS mends one that is singular or names a missing bound."""
-    statuses = [_STATUS_OF[code] for code in basis.tolist()]
+    statuses = list(map(_STATUS_OF.__getitem__, basis.tolist()))
     theirs = highspy.HighsBasis()
     theirs.col_status, theirs.row_status = (
         statuses[: highs.getNumCol()],

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from facetlp.solver.arrays import Codes
 from facetlp.solver.highs.instance import Reused
 from facetlp.solver.problem import Problem
@@ -21,6 +23,8 @@ _MANY_ROWS, _MANY_NONZEROS = 1_000, 20_000
 _NETWORK = 2.5
 # or so many that one step, which cannot be interrupted, may take seconds.
 _MOST_NONZEROS = 100_000
+# A problem is tall if it has many rows, and this many for each row that its dual needs.
+_TALL = 8
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Plan:
     settings: dict[str, Any] = field(default_factory=dict)  # with none, it is the dual simplex
     basis: Codes | None = None
     reused: Reused | None = None
+    by_dual: bool = False  # the basis is to be found by solving the dual problem
 
     @classmethod
     def warm(cls, basis: Codes, reused: Reused | None = None) -> "Plan":
@@ -43,4 +48,16 @@ class Plan:
         (m, n), nonzeros = problem.shape, len(problem.values)
         suits = m >= _MANY_ROWS and _MANY_NONZEROS <= nonzeros <= _MOST_NONZEROS
         engines = [{}, INTERIOR_POINT][:: -1 if suits and nonzeros > _NETWORK * n else 1]
-        return cls([*engines, PRIMAL_SIMPLEX][slot % RACERS])
+        plans = [cls(settings) for settings in (*engines, PRIMAL_SIMPLEX)]
+        return [*[cls(by_dual=True)] * _is_tall(problem), *plans][slot % RACERS]
+
+
+def _is_tall(problem: Problem) -> bool:
+    """Say whether most rows have a variable of their own, and few other variables link them."""
+    m, n = problem.shape
+    if m < _MANY_ROWS:
+        return False
+    is_own = (np.bincount(problem.indices, minlength=n) <= 1) & np.isinf(
+        problem.upper - problem.lower
+    )
+    return bool(2 * is_own.sum() >= m >= _TALL * (n - is_own.sum()))

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from benchmarks.lone import cvar
 from facetlp.solver import steps
 from facetlp.solver.answers import Status
 from facetlp.solver.highs import attempts
 from facetlp.solver.highs.plans import INTERIOR_POINT, Plan
-from facetlp.solver.options import Options
+from facetlp.solver.options import Budget, Options
 from facetlp.solver.pack import pack_problems
 from facetlp.solver.searchlog import FaceStatus
 from tests.solver.problems import family, solve
+from tests.solver.shared.test_search import expected, sparse_model
 
 RACE = Options(hyperplanes="race", lone=True)
 
@@ -75,8 +75,24 @@ def test_many_full_rows_go_to_the_interior_point_method_and_a_network_does_not()
 
 def test_an_interior_point_answer_is_read_when_presolve_finds_nothing_to_remove():
     problem = cvar(1_000)
-    assert Plan.cold(problem).settings == INTERIOR_POINT
-    rows = LinearConstraint(problem.matrix(), problem.row_lower, problem.row_upper)
-    expected = milp(problem.c, constraints=rows, bounds=Bounds(problem.lower, problem.upper)).fun
-    answers, _ = solve(problem)
-    assert answers.verified[0] and answers.objective[0] == pytest.approx(expected)
+    verdict = attempts.solve(problem, Budget(), Plan(INTERIOR_POINT))
+    assert problem.c @ verdict.x == pytest.approx(expected(problem)[1])
+
+
+def test_a_tall_problem_is_solved_by_its_dual_or_else_as_it_is():
+    tall = cvar(1_000)
+    endless = replace(tall, c=tall.c - (tall.lower == -np.inf) * 2)
+    empty = replace(tall, upper=np.where(np.arange(1_021) < 20, 0.01, np.inf))
+    assert all(Plan.cold(problem).by_dual for problem in (tall, endless, empty))
+    answers, log = solve(tall, endless, empty)
+    assert answers.status.tolist() == [Status.OPTIMAL, Status.UNBOUNDED, Status.INFEASIBLE]
+    assert answers.verified.all() and log.iterations[0] == 0
+    assert answers.objective[0] == pytest.approx(expected(tall)[1])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_duals_basis_is_all_but_optimal_with_every_kind_of_bound(seed):
+    problem = sparse_model(seed)
+    verdict = attempts.solve(problem, Budget(), Plan(by_dual=True))
+    assert 5 * verdict.iterations < attempts.solve(problem, Budget(), Plan()).iterations
+    assert problem.c @ verdict.x == pytest.approx(expected(problem)[1])
