@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import tempfile
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
@@ -11,8 +12,9 @@ from urllib.parse import parse_qs
 
 import msgspec
 from flask import g, request
+from werkzeug.datastructures import Headers
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, UnsupportedMediaType
-from werkzeug.sansio.multipart import Data, Epilogue, Field, File, MultipartDecoder, NeedData
+from werkzeug.sansio.multipart import Data, Epilogue, Field, File, MultipartDecoder, NeedData, State
 
 from facetlp.chunks.files import Files
 from facetlp.errors import InputError, LimitError
@@ -22,7 +24,12 @@ from facetlp.web.body import BODY_NAME, PIECE, body
 from facetlp.web.context import service
 
 _TEXT_BYTES = 16 * 2**20  # all the fields that are not files, together; also one part's headers
+_SMALL_PART = 2**16  # such a file is read whole when it is opened
 _OTHER_PARTS = 32  # room for options beside the most files allowed
+_USUAL_FILE = re.compile(
+    rb'Content-Disposition: form-data; name="(\w++)"; filename="([^"\\%\0-\x1f]++)"\r\n'
+    rb"(?:Content-Type: [ -~]++\r\n)?\r\n"
+)
 
 
 @dataclass
@@ -73,7 +80,7 @@ def read_form() -> Iterator[MultipartForm]:
         raise UnsupportedMediaType("Send a form, as multipart/form-data.")
     if not boundary:
         raise BadRequest("The Content-Type header names no boundary.")
-    with tempfile.TemporaryFile() as spool:
+    with tempfile.TemporaryFile(buffering=PIECE // 4) as spool:
         form = _read_parts(_events(boundary), spool)
         spool.flush()
         yield form
@@ -131,27 +138,51 @@ def _options_in_body() -> dict[str, Any]:
 def _events(boundary: str) -> Iterator[Field | File | Data]:
     body().check()
     most = service().settings.limits.max_files
-    decoder = MultipartDecoder(boundary.encode(), _TEXT_BYTES + PIECE)
     parts = files = 0
     try:
-        while not isinstance(event := decoder.next_event(), Epilogue):
-            if isinstance(event, NeedData):
-                decoder.receive_data(body().read(PIECE // 8) or None)
-            elif isinstance(event, Field | File | Data):
-                parts += not isinstance(event, Data)
-                files += isinstance(event, File) and bool(event.filename)
-                if files > most or parts > most + _OTHER_PARTS:
-                    raise LimitError(
-                        f"the form has more than {most:,} files (FACETLP_MAX_FILES); "
-                        "send them as one zip archive"
-                    )
-                yield event
+        for event in _decoded(boundary.encode()):
+            parts += not isinstance(event, Data)
+            files += isinstance(event, File) and bool(event.filename)
+            if files > most or parts > most + _OTHER_PARTS:
+                raise LimitError(
+                    f"the form has more than {most:,} files (FACETLP_MAX_FILES); "
+                    "send them as one zip archive"
+                )
+            yield event
     except RequestEntityTooLarge:
         raise BadRequest("The form is damaged: a part's headers do not end.") from None
     except InputError:
         raise
     except ValueError:
         raise BadRequest("The form is damaged or cut short, and was not accepted.") from None
+
+
+def _decoded(boundary: bytes) -> Iterator[Field | File | Data]:
+    """Decode the body. Whole files with the usual headers go round the decoder, which is slow.
+
+    It is quick only on data with no boundary in it, so it is given each boundary by itself.
+    """
+    decoder, no_headers = MultipartDecoder(boundary, _TEXT_BYTES + PIECE), Headers()
+    between = b"\r\n--%b\r\n" % boundary
+
+    def feed(*pieces: bytes | None) -> Iterator[Field | File | Data]:
+        for piece in pieces:
+            decoder.receive_data(piece)
+            while not isinstance(event := decoder.next_event(), NeedData | Epilogue):
+                if isinstance(event, Field | File | Data):
+                    yield event
+
+    while data := body().read():
+        *parts, rest = data.split(between)
+        for part in parts:
+            head = decoder.state is State.PART and not decoder.buffer and _USUAL_FILE.match(part)
+            if head and boundary not in part:
+                yield File(head[1].decode(), head[2].decode(), no_headers)
+                yield Data(part[head.end() :], False)
+            else:
+                yield from feed(part, between)
+        yield from feed(rest)
+    yield from feed(None)
 
 
 def _read_parts(events: Iterator[Field | File | Data], spool: IO[bytes]) -> MultipartForm:
@@ -178,6 +209,8 @@ def _read_parts(events: Iterator[Field | File | Data], spool: IO[bytes]) -> Mult
 
 
 def _upload(name: str, spool: IO[bytes], start: int, size: int) -> Upload:
+    if size < _SMALL_PART:
+        return Upload(name, size, lambda: io.BytesIO(os.pread(spool.fileno(), size, start)))
     return Upload(name, size, lambda: io.BufferedReader(_Window(spool, start, size)))
 
 

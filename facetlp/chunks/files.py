@@ -53,7 +53,13 @@ class Files:
 
     def on_sheet(self, sheet: str) -> "Files":
         """Apply the option `sheet` to the models."""
-        return replace(self, models=[replace(model, sheet=sheet) for model in self.models])
+        return replace(
+            self,
+            models=[
+                model if model.sheet == sheet else replace(model, sheet=sheet)
+                for model in self.models
+            ],
+        )
 
     def sorted(self, limits: Limits, small_only: bool = False, is_sweep: bool = False) -> "Files":
         """Give each file its part, if `models` plainly holds one model and its sweep's other files.

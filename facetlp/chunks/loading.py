@@ -79,8 +79,16 @@ def _read_pack(
         return pack_lines(Lines(chunk, start, stop), limits)
     entries = entries_of(chunk, start, stop)
     labeller = Labeller([_entry_name(entry) for entry in entries])
-    readers = (functools.partial(_read_entry, entry, limits, compiled) for entry in entries)
-    problems = [labeller.read(job, reader) for job, reader in enumerate(readers)]
+
+    def read(job: int) -> Problem:
+        return _read_entry(entries[job], limits, compiled)
+
+    if compiled:
+        from facetlp.formats.models.scanning import pack_files  # brings numba
+
+        files = [(b"" if entry.sheet else entry.data, entry.place) for entry in entries]
+        return pack_files(files, read, labeller, limits), labeller.labels
+    problems = [labeller.read(job, functools.partial(read, job)) for job in range(len(entries))]
     return pack_problems(problems), labeller.labels
 
 
@@ -160,8 +168,7 @@ def load_problem(
 def warm_up() -> None:
     """Compile or load what `load_pack` runs on."""
     load_pack(Chunk("lines", 1, b'{"c":[1]}\n'), None, 0, 1, Limits())
-    for model in (b"ROWS\n N c\nCOLUMNS\n x c 1\nENDATA\n", b"min\nc: x\nst\nend\n"):
-        read_model(model, "", compiled=True)
+    read_model(b"min\nc: x\nst\nend\n", "", compiled=True)
 
 
 def carried_to(job: int, sweep: "Sweep | None", run: Results | None) -> Floats | None:

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import stat
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -29,14 +30,22 @@ def each_model(problems: Model | Iterable[Model]) -> Iterator[Model]:
 def file_at(path: AnyPath) -> Upload:
     if "\n" in os.fspath(path):
         raise InputError('a string is a path; give the text of a model as {"text": …}')
-    file = Path(path).expanduser()
-    if not file.exists():
-        raise InputError("there is no such file", file=str(path))
-    if file.is_dir():
+    file = _expanded(path)
+    try:
+        found = file.stat()
+    except (OSError, ValueError) as error:
+        if isinstance(error, PermissionError):
+            raise
+        raise InputError("there is no such file", file=str(path)) from None
+    if stat.S_ISDIR(found.st_mode):
         raise InputError("this is a folder, and one file is needed", file=str(path))
-    # A pipe, such as /dev/stdin, can be read only once.
-    upload = Upload.of_path(file) if file.is_file() else Upload.of_bytes("", file.read_bytes())
-    return replace(upload, name=_legible(file.name))
+    if not stat.S_ISREG(found.st_mode):  # a pipe, such as /dev/stdin, can be read only once
+        return Upload.of_bytes(_legible(file.name), file.read_bytes())
+    return Upload(_legible(file.name), found.st_size, lambda: file.open("rb"))
+
+
+def _expanded(path: AnyPath) -> Path:
+    return (path if isinstance(path, Path) else Path(path)).expanduser()
 
 
 def study_file(study: StudySource) -> Upload:
@@ -68,7 +77,7 @@ def _as_json(value: Any) -> Any:
 
 def files_at(path: AnyPath) -> list[Upload]:
     """Find one file, or those in a folder and below it, named by their paths inside it."""
-    if not os.path.isdir(folder := Path(path).expanduser()):  # noqa: PTH112 (never raises)
+    if not os.path.isdir(folder := _expanded(path)):  # noqa: PTH112 (never raises)
         return [file_at(path)]
     names = sorted(_names_under(folder), key=_natural_order)
     if not names:
@@ -86,10 +95,10 @@ def _names_under(folder: Path) -> Iterator[str]:
         folders[:] = [
             f for f in folders if not f.startswith(".") and (here / f).resolve() not in above
         ]
+        inside = "".join(f"{step}/" for step in here.relative_to(folder).parts)
         for file in files:
-            name = (here / file).relative_to(folder).as_posix()
-            if not (file.startswith(".") or is_litter(name)):
-                yield name
+            if not (file.startswith(".") or is_litter(inside + file)):
+                yield inside + file
 
 
 def _natural_order(name: str) -> list[str | int]:

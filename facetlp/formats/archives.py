@@ -113,7 +113,8 @@ class Unpacker:
         self, name: str, stream: IO[bytes], size: int
     ) -> Iterator[ArchiveMember | Unreadable]:
         """Yield the file itself, or the files in it. `stream` must be seekable."""
-        return self._open(ArchiveMember(label(name), label(name), b"", stream, size), "")
+        name = label(name)
+        return self._open(ArchiveMember(name, name, b"", stream, size), "")
 
     def count_tar(self, name: str, stream: IO[bytes]) -> None:
         """Refuse a tar of too many files by its headers alone. Anything else passes."""
@@ -361,7 +362,10 @@ def _read_fully(stream: Readable, size: int) -> bytes:
 
 
 def _opener(head: bytes) -> Callable[[Any], Any] | None:
-    return next((opener for magic, opener in _COMPRESSED.items() if magic.match(head)), None)
+    for magic, opener in _COMPRESSED.items():
+        if magic.match(head):
+            return opener
+    return None
 
 
 def _is_tar(head: bytes) -> bool:

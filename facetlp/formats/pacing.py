@@ -29,8 +29,8 @@ def json_work(size: _Size) -> _Size:
 
 
 def file_work(size: int) -> int:
-    """Estimate a model file's work. It is slower to read than JSON, and as quick to solve."""
-    return 12 * SMALLEST_JOB + size + int(json_work(size))
+    """Estimate a model file's work. A program's file costs about what its JSON would."""
+    return 4 * SMALLEST_JOB + size + size * size // 2**16
 
 
 class Pacer:

@@ -1,6 +1,7 @@
 """Bytes become text here. charset-normalizer tells the encoding, for whole files and streams."""
 
 import codecs
+import functools
 import io
 import itertools
 import math
@@ -46,6 +47,11 @@ def encoding_of(blocks: Iterable[bytes], cut_off: bool = False) -> str:
             break
     if cut_off and (whole := _WHOLE_CHARACTERS.match(sample)):
         sample = whole[0]
+    return _likeliest(sample)
+
+
+@functools.lru_cache(16)  # thousands of plain files all give the empty sample
+def _likeliest(sample: bytes) -> str:
     matches = charset_normalizer.from_bytes(
         # Twice, because the library does not judge fewer than eight letters.
         (sample + b"\n" * (len(sample) % 2)) * 2,
@@ -100,4 +106,5 @@ def decode(data: bytes, file: str) -> Decoded:
 def glimpse(head: bytes) -> str:
     """Return a file's start as text, good enough to tell its format. It never fails."""
     text = head.decode(encoding_of([head], cut_off=True), errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    lines = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return lines.replace("\ufeff", "")

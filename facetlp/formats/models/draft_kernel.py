@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from facetlp.formats.infinity import MARKER
-from facetlp.formats.jit import scanner
 from facetlp.solver.arrays import Floats, Indices, Ints
 from facetlp.solver.jit import inner
 
@@ -27,12 +26,6 @@ class Draft(NamedTuple):
     cell_value: Floats
     row_sides: Floats  # [LOWER or UPPER, row]
     bounds: Floats  # [LOWER or UPPER, column], NaN where none is given
-
-    @classmethod
-    def blank(cls, words: int) -> "Draft":
-        indices = np.zeros((6, words), np.int32)
-        sides = np.empty((2, 2, words))
-        return cls(np.array([1, 0, 0]), *indices, np.empty(words), *sides)  # type: ignore[call-arg]
 
 
 @inner
@@ -69,17 +62,20 @@ def set_bound(draft: Draft, name: int, side: int, value: float) -> bool:
     return value < ORDINARY if side == LOWER else value > -ORDINARY
 
 
-@scanner
+@inner
 def compress(
     draft: Draft, c: Floats, indptr: Indices, indices: Indices, values: Floats, scratch: Indices
 ) -> bool:
     """Write the costs and the rows without their zeros, and default the bounds.
 
     False for what the careful readers remark on: a cell given twice, or a negative upper bound
-    with no lower one. `c` starts as zeros, and `scratch` has three rows of zeros.
+    with no lower one. `scratch` has three rows of zeros.
     """
     rows, columns, cells = draft.used[ROWS], draft.used[COLUMNS], draft.used[CELLS]
+    for row in range(rows):
+        indptr[row] = 0
     for column in range(columns):
+        c[column] = 0.0
         if np.isnan(draft.bounds[LOWER, column]):
             if draft.bounds[UPPER, column] < 0:
                 return False

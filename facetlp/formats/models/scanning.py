@@ -6,89 +6,167 @@ Any other is left to that reader, so that there is one source of errors and warn
 
 import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from facetlp.formats.infinity import opened_lower, opened_upper
-from facetlp.formats.models.draft_kernel import LOWER, UPPER, Draft, compress
+from facetlp.errors import InputError
+from facetlp.formats.models.files_kernel import Texts, scan_files
+from facetlp.formats.models.labelling import Labeller
 from facetlp.formats.models.lp import kernel as lp_kernel
 from facetlp.formats.models.lp import writers
 from facetlp.formats.models.lp.names import misspelling_warnings
 from facetlp.formats.models.lp.syntax import RESERVED
 from facetlp.formats.models.mps import kernel as mps_kernel
-from facetlp.formats.models.mps.cards import MpsSection, sections
+from facetlp.formats.models.mps.cards import sections
 from facetlp.formats.models.mps.reader import declared_sense, with_heading
-from facetlp.formats.models.word_kernel import Words, spelling, split_words
-from facetlp.formats.sniffing import Format
+from facetlp.formats.models.scanned_packs import blank_pack, spliced, trimmed
+from facetlp.formats.sniffing import HEAD, Format, sniff
+from facetlp.schema.stored import Layout
 from facetlp.settings import Limits
-from facetlp.solver.problem import Problem
+from facetlp.solver.arrays import offsets
+from facetlp.solver.pack import Pack, pack_problems
+from facetlp.solver.problem import Problem, empty_problem
 
 _MPS_HEAD = re.compile(
     rb"(?:(?:\*[\t -~]*+|NAME(?:[\t ][\t -~]*+)?|OBJSENSE\s++M(?:AX|IN)|)[\t ]*+\r?\n)*+(?=ROWS\s)"
 )
+_MPS_NAME = re.compile(rb"^NAME[\t ]++[\w.-]++", re.MULTILINE)
 _LP_COMMENT = re.compile(rb"\\[\t -~]*+")
 _LP_NAME = r"[A-Za-z_][\w.]*+(?:\(\w++(?:,\w++)*+\)|\[\w++(?:,\w++)*+\])?\w*+"
 _LP_NAMES = re.compile(rf"{_LP_NAME}(?: {_LP_NAME})*+")
 _ONLY_UPPER = re.compile(rb"\n[ \t]*+[A-Za-z_]\S*+[ \t]++<=")
 _LIKE_AN_EXPONENT = re.compile(r" e[0-9]++ ")
-_SHORT = 10_000  # characters
+_LONGEST_HEAD = 2**11  # characters; in a longer heading, dropping the name may change what is seen
 
-_T = TypeVar("_T")
+
+class _Plain(NamedTuple):
+    """A file as its scanner takes it. One that is left to the careful reader has no pieces."""
+
+    pieces: tuple[bytes | memoryview, ...] = ()
+    heading: bytes | None = None  # what stands above ROWS, or None in an LP file
 
 
 def read_plain(data: bytes, kind: Format, limits: Limits) -> Problem | None:
-    return _mps(data, limits) if kind == "mps" else _lp(data, limits)
-
-
-def _mps(data: bytes, limits: Limits) -> Problem | None:
-    match = _MPS_HEAD.match(data)
-    if not match or match[0].count(b"OBJSENSE") > 1 or b"$" in data or b"MARKER'" in data:
+    file = _plain(data, kind)
+    pack, (names,) = _scanned([file], limits)
+    if (layout := _layout(names, file.heading is None)) is None:
         return None
-    words = split_words(mps_kernel.KEYWORDS, data[match.end() :], _most_words(limits))
-    if words is None:
+    problem = replace(pack.problem(0), variable_names=layout.variables, row_names=layout.rows)
+    return problem if file.heading is None else _headed(problem, file.heading)
+
+
+def pack_files(
+    files: Sequence[tuple[bytes, str]],
+    read_with_care: Callable[[int], Problem],
+    labeller: Labeller,
+    limits: Limits,
+) -> Pack:
+    """Read files, each given with its name. A batch's mostly share their headings and names."""
+    plain = [_plain(data, _kind_of(data, name, limits)) for data, name in files]
+    pack, names = _scanned(plain, limits)
+
+    @functools.cache
+    def position(names: bytes, is_lp: bool) -> int | None:
+        return (layout := _layout(names, is_lp)) and labeller.position(layout)
+
+    @functools.cache
+    def effect(heading: bytes, c0: float) -> Problem:
+        """Show what a heading does to a problem with this constant and one cost of 1."""
+        return _headed(replace(empty_problem(), c=np.ones(1), c0=c0), heading)
+
+    others = []
+    for job, (_, heading) in enumerate(plain):
+        if (layout := position(names[job], heading is None)) is None:
+            others.append(job)
+            continue
+        labeller.labels.layout_of[job] = layout
+        if heading is not None:
+            heading = _MPS_NAME.sub(b"NAME", heading) if len(heading) < _LONGEST_HEAD else heading
+            headed = effect(heading, float(pack.c0[job]))
+            pack.c0[job], pack.maximize[job] = headed.c0, headed.maximize
+            if headed.c[0] < 0:
+                costs = pack.problem(job).c
+                np.subtract(0.0, costs, out=costs)
+            if headed.warnings:
+                labeller.labels.warnings[job] = list(headed.warnings)
+    if not others:
+        return pack
+    problems = [labeller.read(job, functools.partial(read_with_care, job)) for job in others]
+    if len(others) == len(files):
+        return pack_problems(problems)
+    return spliced(pack, np.array(others), pack_problems(problems))
+
+
+def _kind_of(data: bytes, name: str, limits: Limits) -> Format | None:
+    """Choose a small file's scanner. Only small files gain by being scanned together."""
+    if not 0 < len(data) <= min(HEAD, limits.max_problem_bytes):
         return None
-    draft = Draft.blank(len(words.value))
-    if not mps_kernel.scan_mps(words, draft, *np.zeros((2, len(words.value)), np.int32)):
+    # What a scanner takes would be sniffed as its format, unless a comment is like a table's row.
+    if name.endswith(".mps"):
+        return "mps"
+    if name.endswith(".lp") and not (b"," in data or b";" in data or b"|" in data):
+        return "lp"
+    try:
+        return sniff(data, name)
+    except InputError:
         return None
-    if (problem := _problem(words, draft, limits, 0.0 - float(draft.row_sides[LOWER, 0]))) is None:
-        return None
-    head, parts, maximize = _mps_heading(match[0])
-    return with_heading(problem, parts, head, maximize)
 
 
-def _remembered(function: Callable[..., _T]) -> Callable[..., _T]:
-    """Keep the last results for short texts, as a batch's files mostly share headings and names."""
-    cached = functools.lru_cache(16)(function)
-    return lambda *texts: (cached if sum(map(len, texts)) < _SHORT else function)(*texts)
+def _plain(data: bytes, kind: Format | None) -> _Plain:
+    if kind == "mps" and (head := _MPS_HEAD.match(data)):
+        if head[0].count(b"OBJSENSE") <= 1 and b"$" not in data and not _has_markers(data):
+            body = memoryview(data)[head.end() :]
+            return _Plain((mps_kernel.KEYWORDS, b"\n", body, b"\n"), head[0])
+    elif kind == "lp":
+        body = memoryview(_LP_COMMENT.sub(b"", data))
+        if b"constant term" not in data and not (
+            _is_by_or_tools(data) and _ONLY_UPPER.search(data)
+        ):
+            return _Plain((lp_kernel.KEYWORDS, b"\n", body, b"\n"))
+    return _Plain()
 
 
-@_remembered
-def _mps_heading(start: bytes) -> tuple[str, list[MpsSection], bool | None]:
-    head = start.decode().replace("\r", "")
+def _has_markers(data: bytes) -> bool:
+    return b"'" in data and b"MARKER'" in data  # one byte is found many times as fast
+
+
+def _scanned(files: list[_Plain], limits: Limits) -> tuple[Pack, list[bytes]]:
+    """Return the pack, and each job's names as `scan_files` writes them."""
+    letters = np.frombuffer(b"".join([piece for file in files for piece in file.pieces]), np.uint8)
+    texts = Texts(letters, offsets([sum(map(len, file.pieces)) for file in files]))
+    names = Texts(np.empty(2 * len(letters), np.uint8), np.zeros(len(files) + 1, np.int64))
+    room = min(len(letters) // 2, len(files) * limits.max_nonzeros) + len(files)
+    pack, is_lp = blank_pack(len(files), room), np.array([file.heading is None for file in files])
+    indptr, values = scan_files(texts, is_lp.astype(np.bool_), limits.max_nonzeros, pack, names)
+    at = names.at.tolist()
+    written = names.letters[: at[-1]].tobytes()
+    return trimmed(pack, indptr, values, values), [written[a:b] for a, b in pairwise(at)]
+
+
+def _headed(problem: Problem, heading: bytes) -> Problem:
+    head = heading.decode().replace("\r", "")
     parts = sections(head)
-    return head, parts, declared_sense(parts, head)
+    return with_heading(problem, parts, head, declared_sense(parts, head))
 
 
-def _lp(data: bytes, limits: Limits) -> Problem | None:
-    if b"constant term" in data or (_is_by_or_tools(data) and _ONLY_UPPER.search(data)):
+def _layout(names: bytes, is_lp: bool) -> Layout | None:
+    """Return a scanned file's names, or None if it was not taken or a name may earn a remark."""
+    if not names:
         return None
-    words = split_words(lp_kernel.KEYWORDS, _LP_COMMENT.sub(b"", data), _most_words(limits))
-    if words is None:
+    variables, rows, uses = names.decode().split("\n")
+    columns = tuple(variables.split())
+    labels = _plain_labels(variables, rows) if is_lp else tuple(rows.split())
+    if labels is None or (
+        is_lp
+        and "1" in uses
+        and misspelling_warnings(dict(zip(columns, map(int, uses), strict=True)))
+    ):
         return None
-    draft = Draft.blank(len(words.value))
-    sense = lp_kernel.scan_lp(words, draft)
-    if sense == lp_kernel.GAVE_UP or (problem := _problem(words, draft, limits)) is None:
-        return None
-    objective = spelling(words, draft.row_name[:1])
-    labels = _plain_labels(
-        " ".join(problem.variables), " ".join([objective, *(problem.row_names or ())])
-    )
-    if labels is None or _may_be_misspelt(words, draft, problem):
-        return None
-    return replace(problem, maximize=sense == lp_kernel.MAXIMISE, row_names=labels[1:] or None)
+    return Layout(columns, labels[1:] or None)
 
 
 def _is_by_or_tools(data: bytes) -> bool:
@@ -99,7 +177,6 @@ def _is_by_or_tools(data: bytes) -> bool:
     return writer == writers.OR_TOOLS or (not writer and writers.resembles_or_tools(head))
 
 
-@_remembered
 def _plain_labels(variables: str, rows: str) -> tuple[str, ...] | None:
     """Return the rows' labels without their colons, unless a name may earn a remark."""
     labels, lowered = tuple(word[:-1] for word in rows.split()), variables.lower()
@@ -112,37 +189,3 @@ def _plain_labels(variables: str, rows: str) -> tuple[str, ...] | None:
     ):
         return None
     return labels
-
-
-def _may_be_misspelt(words: Words, draft: Draft, problem: Problem) -> bool:
-    appearances = np.bincount(words.code[: len(words.value)])
-    uses = appearances[draft.column_name[: len(problem.c)]].tolist()
-    return 1 in uses and bool(misspelling_warnings(dict(zip(problem.variables, uses, strict=True))))
-
-
-def _most_words(limits: Limits) -> int:
-    """Limit the scanner's memory. A file of more words is probably past the limit anyway."""
-    return 4 * limits.max_nonzeros
-
-
-def _problem(words: Words, draft: Draft, limits: Limits, c0: float = 0.0) -> Problem | None:
-    rows, columns, cells = size = draft.used.tolist()
-    if not columns or max(size) > limits.max_nonzeros:
-        return None
-    c, indptr = np.zeros(columns), np.zeros(rows, np.int32)
-    indices, values = np.empty(cells, np.int32), np.empty(cells)
-    if not compress(draft, c, indptr, indices, values, np.zeros((3, max(size)), np.int32)):
-        return None
-    return Problem(
-        c0=c0,
-        c=c,
-        lower=opened_lower(draft.bounds[LOWER, :columns]),
-        upper=opened_upper(draft.bounds[UPPER, :columns]),
-        row_lower=draft.row_sides[LOWER, 1:rows].copy(),
-        row_upper=draft.row_sides[UPPER, 1:rows].copy(),
-        indptr=indptr,
-        indices=indices[: indptr[-1]],
-        values=values[: indptr[-1]],
-        variable_names=tuple(spelling(words, draft.column_name[:columns]).split()),
-        row_names=tuple(spelling(words, draft.row_name[1:rows]).split()) or None,
-    )

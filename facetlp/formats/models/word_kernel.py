@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from facetlp.formats.jit import as_unsigned, scanner
+from facetlp.formats.jit import as_unsigned
 from facetlp.formats.models.decimal_kernel import number
 from facetlp.solver.arrays import Floats, Indices
 from facetlp.solver.jit import as_bool, inner
@@ -14,7 +14,10 @@ _MOST_PROBES = 64  # so that no choice of names can make the table slow
 
 
 class Words(NamedTuple):
-    """A text's words. Each array but `text` and `lines` has one entry for each word."""
+    """A text's words. Each array but `text` and `lines` has one entry for each word.
+
+    The format's keywords are put before the text, so that their codes are known.
+    """
 
     text: Any
     start: Indices
@@ -24,26 +27,8 @@ class Words(NamedTuple):
     lines: Indices  # the first word of each line that has one, and then the count of words
 
 
-def split_words(keywords: bytes, data: bytes, most: int) -> Words | None:
-    """Split plain text, or return None. The keywords come first, so their codes are known."""
-    text = np.frombuffer(b"\n".join((keywords, data, b"")), np.uint8)
-    count = _count_words(text)
-    if not 0 <= count <= most or len(text) >= 2**31:
-        return None
-    start, size, code, lines = np.empty((4, count + 1), np.int32)
-    words = Words(text, start, size, code, np.empty(count), lines)
-    used = _read_words(words, np.zeros(2 << count.bit_length(), np.int32))
-    return words._replace(lines=lines[:used]) if used else None
-
-
-def spelling(words: Words, chosen: Indices) -> str:
-    """Join the chosen words, with a space between each two."""
-    letters = np.empty(len(words.text), np.uint8)
-    return letters[: _spell(words, chosen, letters)].tobytes().decode()[:-1]
-
-
-@scanner
-def _count_words(text: Any) -> int:
+@inner
+def count_words(text: Any) -> int:
     """Count the words, or return -1 if a character is not printable ASCII or spacing."""
     count, odd = 1, False
     for at in range(len(text) - 1):
@@ -54,8 +39,8 @@ def _count_words(text: Any) -> int:
     return -1 if odd else count
 
 
-@scanner
-def _read_words(words: Words, slots: Indices) -> int:
+@inner
+def read_words(words: Words, slots: Indices) -> int:
     """Fill `words`, and return how much of `lines` is in use, or 0 to give up."""
     text, at, lines, new_line = words.text, 0, 0, True
     for word in range(len(words.value)):
@@ -100,8 +85,9 @@ def _first_like(words: Words, word: int, digest: Any, slots: Indices) -> int:
     return -1
 
 
-@scanner
-def _spell(words: Words, chosen: Indices, letters: Any) -> int:
+@inner
+def spell(words: Words, chosen: Indices, letters: Any) -> int:
+    """Write the chosen words, with a space after each, and return the length."""
     used = 0
     for word in chosen:
         for letter in range(words.size[word]):

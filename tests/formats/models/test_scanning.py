@@ -5,6 +5,8 @@ import re
 
 import pytest
 
+from facetlp.chunks.entries import FileEntry, chunk_of
+from facetlp.chunks.loading import load_pack
 from facetlp.formats.models.reader import read_model
 from facetlp.formats.models.scanning import read_plain
 from facetlp.settings import Limits
@@ -136,3 +138,31 @@ def test_a_writer_s_habits_and_likely_slips_are_not_lost(kind, text, taken):
 
 def test_random_mps_models_read_alike():
     assert sum(agrees(as_mps(random_problem(seed)).encode(), "mps") for seed in range(100)) > 50
+
+
+def test_a_chunk_of_files_is_scanned_at_once_to_the_careful_readers_pack():
+    rng = random.Random(1)
+    headings = [
+        "",
+        "*<meta creator='lp_solve v5.5'>\n*<meta origsense='MAX'>\n",
+        "* Problem: farm\n* Class: LP\n* Rows: 4\n",
+    ]
+    texts = [LP, "\\ a,<=,b\n" + LP, LP.replace("-.25 oats", "-.25 oat"), '{"c": [1]}', ""]
+    texts += [head + MPS.replace("*SENSE:Maximize\n", "") for head in headings]
+    texts += [re.sub(r"[(\[].*?[)\]]", "", LP), MPS.replace("farm", "another farm")]
+    texts += [reworded(text, rng) for text in texts if "\n" in text for _ in range(40)]
+    names = [f"m.{ending}" for ending in ("lp", "mps", "txt", "csv") for _ in texts]
+    entries = [
+        FileEntry(name, name, text.encode(), named=True, sheet="")
+        for name, text in zip(names, texts * 4, strict=True)
+    ]
+    rng.shuffle(entries)
+    (quick, said), (careful, meant) = (
+        load_pack(chunk_of(entries), None, 0, len(entries), LIMITS, compiled)
+        for compiled in (True, False)
+    )
+    assert (said.errors, said.warnings) == (meant.errors, meant.warnings)
+    assert 200 < len(said.errors) < len(entries) - 200 and len(said.warnings) > 50
+    for job in range(len(entries)):
+        assert bits(quick.problem(job)) == bits(careful.problem(job)), entries[job]
+        assert said.layouts[said.layout_of[job]] == meant.layouts[meant.layout_of[job]]

@@ -6,16 +6,17 @@ import msgspec
 import numpy as np
 
 from facetlp.errors import InputError
-from facetlp.formats.infinity import HUGE, opened_lower, opened_upper
+from facetlp.formats.infinity import HUGE
 from facetlp.formats.models.json.arrays import DENSE_CELLS
 from facetlp.formats.models.json.kernel import Rules, scan
 from facetlp.formats.models.json.line import name_in, read_line
 from facetlp.formats.models.json.reader import job_name, names
 from facetlp.formats.models.json.streams import Lines
 from facetlp.formats.models.labelling import Labeller
+from facetlp.formats.models.scanned_packs import blank_pack, spliced, trimmed
 from facetlp.schema.stored import Labels, Layout
 from facetlp.settings import Limits
-from facetlp.solver.arrays import Flags, Ints, offsets
+from facetlp.solver.arrays import Flags, Ints
 from facetlp.solver.pack import Pack, pack_problems
 
 # The scanner reserves room for the most numbers that the bytes could hold, so giants go around it.
@@ -33,7 +34,7 @@ def pack_lines(lines: Lines, limits: Limits) -> tuple[Pack, Labels]:
     if not read.all():
         jobs = np.flatnonzero(~read)
         labeller.labels.layout_of[jobs] = 0
-        pack = _spliced(pack, jobs, read_with_care(lines, jobs, labeller, limits))
+        pack = spliced(pack, jobs, read_with_care(lines, jobs, labeller, limits))
     return pack, labeller.labels
 
 
@@ -50,40 +51,13 @@ def scanned(lines: Lines, limits: Limits) -> tuple[Pack, Ints, Flags]:
     """Return the pack, where each job's names are in the text, and which jobs were read."""
     jobs = len(lines)
     data = np.frombuffer(lines.data, np.uint8)
-    # A comma stands between any two numbers of a line. Room that is never touched costs nothing.
+    # A comma stands between any two numbers of a line.
     room = int(np.count_nonzero(data == ord(","))) + 2 * jobs + 2
-    pack = Pack(
-        col_at=np.zeros(jobs + 1, np.int64),
-        row_at=np.zeros(jobs + 1, np.int64),
-        c=np.empty(room),
-        lower=np.empty(room),
-        upper=np.empty(room),
-        row_lower=np.empty(room),
-        row_upper=np.empty(room),
-        c0=np.zeros(jobs),
-        maximize=np.zeros(jobs, np.bool_),
-        indptr_at=np.empty(jobs, np.int64),
-        indices_at=np.empty(jobs, np.int64),
-        values_at=np.empty(jobs, np.int64),
-        indptr=np.empty(room, np.int32),
-        indices=np.empty(room, np.int32),
-        values=np.empty(room),
-    )
+    pack = blank_pack(jobs, room)
     texts, read = np.zeros((jobs, 3, 2), np.int64), np.zeros(jobs, np.bool_)
     rules = Rules(HUGE, DENSE_CELLS, limits.max_nonzeros)
-    indptr, indices, values = scan(data, lines.starts, rules, np.empty(room), pack, texts, read)
-    cols, rows = pack.col_at[-1], pack.row_at[-1]
-    pack = pack._replace(
-        c=pack.c[:cols].copy(),
-        lower=opened_lower(pack.lower[:cols]),
-        upper=opened_upper(pack.upper[:cols]),
-        row_lower=opened_lower(pack.row_lower[:rows]),
-        row_upper=opened_upper(pack.row_upper[:rows]),
-        indptr=pack.indptr[:indptr].copy(),
-        indices=pack.indices[:indices],
-        values=pack.values[:values],
-    )
-    return pack, texts, read
+    used = scan(data, lines.starts, rules, np.empty(room), pack, texts, read)
+    return trimmed(pack, *used), texts, read
 
 
 def _decode_names(lines: Lines, texts: Ints, read: Flags, labels: Labels) -> None:
@@ -118,33 +92,3 @@ def _decode_layouts(lines: Lines, pack: Pack, texts: Ints, read: Flags, labeller
     )
     read[jobs] = found >= 0
     labeller.labels.layout_of[jobs] = np.maximum(found, 0)
-
-
-def _spliced(pack: Pack, jobs: Ints, others: Pack) -> Pack:
-    """Return `pack` with the jobs of `others` in these positions."""
-    source = np.arange(pack.size)
-    source[jobs] = pack.size + np.arange(len(jobs))
-
-    def both(field: str) -> np.ndarray:
-        return np.concatenate((getattr(pack, field), getattr(others, field)))
-
-    fields = {field: both(field)[source] for field in ("c0", "maximize")}
-    runs: dict[str, tuple[str, ...]] = {
-        "col_at": ("c", "lower", "upper"),
-        "row_at": ("row_lower", "row_upper"),
-    }
-    if len(others.integrality):  # the scanner leaves every line with such marks to the reader
-        pack = pack._replace(integrality=np.zeros(len(pack.c), np.bool_))
-        runs["col_at"] += ("integrality",)
-    for at, members in runs.items():
-        own, other = getattr(pack, at), getattr(others, at)
-        old = np.concatenate((own[:-1], other + own[-1]))
-        lengths = np.diff(old)[source]
-        new = fields[at] = offsets(lengths)
-        taken = np.repeat(old[source] - new[:-1], lengths) + np.arange(new[-1])
-        fields |= {field: both(field)[taken] for field in members}
-    for field in ("indptr", "indices", "values"):
-        starts = both(field + "_at")
-        starts[pack.size :] += len(getattr(pack, field))
-        fields |= {field: both(field), field + "_at": starts[source]}
-    return Pack(**fields)

@@ -6,7 +6,6 @@ It takes any other word for a name, so whoever calls it must check their spellin
 
 import numpy as np
 
-from facetlp.formats.jit import scanner
 from facetlp.formats.models.draft_kernel import (
     LOWER,
     ORDINARY,
@@ -34,7 +33,7 @@ _COLON, _PLUS_SIGN, _MINUS_SIGN = b":+-"
 GAVE_UP, MINIMISE, MAXIMISE = range(3)
 
 
-@scanner
+@inner
 def scan_lp(words: Words, draft: Draft) -> int:
     at = as_int(words.lines[1])
     sense, line = _kind(words, at), as_int(2)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from facetlp.formats.jit import scanner
 from facetlp.formats.models.draft_kernel import (
     LOWER,
     ORDINARY,
@@ -23,7 +22,7 @@ _NEWLINE, _STAR = b"\n*"
 _NO_SET, _ANY_SET = -1, -2
 
 
-@scanner
+@inner
 def scan_mps(words: Words, draft: Draft, kinds: Indices, given: Indices) -> bool:
     """Fill `draft`, with the objective's RHS in `row_sides[LOWER, 0]`. The rest start as zeros."""
     section, only_set = -1, _ANY_SET
