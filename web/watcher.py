@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from facetlp.store import batches
 from facetlp.store.database import Database, StoreUnavailable
 
-_SHORTEST_PAUSE = 0.001
+_SHORTEST_PAUSE = 0.002  # asking more often would slow the workers on a small machine
 _LONGEST_PAUSE = 0.05
 
 log = logging.getLogger(__name__)

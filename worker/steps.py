@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from functools import lru_cache
 
 import msgspec
 
@@ -30,6 +31,7 @@ from facetlp.worker.process import WorkerProcess
 from facetlp.worker.timing import STEP_SECONDS, StepTimer, TooSlow
 
 _PROGRESS = "progress"
+_SMALL_BYTES = 2**16
 
 log = logging.getLogger(__name__)
 
@@ -76,7 +78,7 @@ class Steps:
     def search(self, lease: Lease) -> list[Message]:
         """Search one ranked hyperplane of every unsettled job in the pack."""
         parsed, start = self._load.parsed(lease), self._load.start(lease)
-        progress = self._progress(lease, parsed)
+        progress = self._progress(lease, parsed, self._commit(leases.saved, lease, _PROGRESS))
         pack, options, worker = parsed.pack, lease.options, self.process.name
         alone, started = progress.width == 1, time.monotonic()
         with self._timer.timing(lease, self.process.should_stop) as stop:
@@ -94,10 +96,10 @@ class Steps:
     def reduce(self, lease: Lease) -> list[Message]:
         """Step 24: take the maximum over the round's searches, and check it."""
         parsed, start = self._load.parsed(lease), self._load.start(lease)
-        progress = self._progress(lease, parsed)
-        found = [
-            self._load.saved(lease, _found_name(slot), Found) for slot in range(progress.width)
-        ]
+        saved = self._commit(leases.saved_in_round, lease)
+        progress = self._progress(lease, parsed, saved.get(_PROGRESS))
+        entries = (saved.pop(_found_name(slot), None) for slot in range(progress.width))
+        found = [blobs.load_scratch(entry, Found) if entry else None for entry in entries]
         with self._timer.timing(lease, self.process.should_stop) as stop:
             progress = solver.reduce(parsed.pack, progress, found, lease.options, stop, start)
         return self._advance(lease, parsed, progress)
@@ -151,13 +153,11 @@ class Steps:
         log.info("pack finished", extra={**ids, "worker": self.process.name})
         return messages
 
-    def _progress(self, lease: Lease, parsed: Parsed) -> Progress:
-        progress = self._load.saved(lease, _PROGRESS, Progress)
-        if (
-            progress is None
-            and (lease.kind, lease.slot) == ("search", 0)
-            and _repeats(lease, parsed)
-        ):
+    def _progress(self, lease: Lease, parsed: Parsed, saved: bytes | None) -> Progress:
+        progress = None
+        if saved is not None:
+            progress = (_decode_again if len(saved) <= _SMALL_BYTES else _decode)(saved)
+        elif (lease.kind, lease.slot) == ("search", 0) and _repeats(lease, parsed):
             progress = self._prepared.pop(lease.pack) or self._corners(lease, parsed)
         # A skipped search may find its pack finished, or a round further on.
         if progress is None or lease.slot >= progress.width:
@@ -170,6 +170,14 @@ def _repeats(lease: Lease, parsed: Parsed) -> bool:
     options = lease.options
     is_plain = options.method == "exact" and options.proof == "certificate" and not options.lone
     return is_plain and options.time_limit is None and not parsed.pack.integrality.any()
+
+
+def _decode(saved: bytes) -> Progress:
+    return blobs.load_scratch(saved, Progress)
+
+
+# A worker does several searches of a lone job's round, and no step changes what it is given.
+_decode_again = lru_cache(maxsize=PACKS_PER_WORKER)(_decode)
 
 
 def _found_name(slot: int) -> str:

@@ -3,11 +3,12 @@
 import logging
 import threading
 import time
+import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from facetlp.dispatch.broker import CeleryApp
+from facetlp.dispatch.broker import QUEUE, CeleryApp
 from facetlp.store.messages import Message
 
 _BACKOFF_SECONDS = 1.0
@@ -43,13 +44,16 @@ class Sender:
             return self._attempt(lambda: self._producer.__connection__.probe())
 
     def _publish(self, messages: Sequence[Message]) -> None:
+        """Write version 2 of Celery's protocol. `send_task` takes twice as long over the same."""
         for message in messages:
-            self._app.send_task(
-                task_name(message.kind),
-                (message.step_id, message.rank, message.sent_at),
+            task = {"task": task_name(message.kind), "id": str(uuid.uuid4())}
+            self._producer.publish(
+                ((message.step_id, message.rank, message.sent_at), {}, None),
+                routing_key=QUEUE,
                 priority=message.rank,  # on Redis, too, the lower number goes first
-                producer=self._producer,
-                ignore_result=True,
+                headers={"lang": "py", **task},
+                correlation_id=task["id"],
+                serializer="json",
             )
 
     def _attempt(self, action: Callable[[], object]) -> bool:

@@ -33,32 +33,33 @@ class FolderQueue:
     def put(self, text: str, priority: int) -> None:
         draft = self._drafts / f"{priority}-{time.time_ns():020}-{uuid.uuid4().hex}"
         try:
-            draft.write_text(text)
+            draft.write_bytes(text.encode())
             draft.rename(self._messages / draft.name)
         except OSError:
             draft.unlink(missing_ok=True)
             raise
         self.notify()
 
-    def take(self) -> str | None:
+    def take(self) -> bytes | None:
         with contextlib.suppress(BlockingIOError):
             os.read(self.pipe, 65536)
         waiting = self.waiting()
         while waiting:
+            message = self._messages / waiting.pop(0)
             try:
-                text = waiting[0].read_text()
-                waiting[0].unlink()  # of all who read it, only one can remove it
+                text = message.read_bytes()
+                message.unlink()  # of all who read it, only one can remove it
             except FileNotFoundError:
-                text = ""
-            del waiting[0]
+                text = b""
             if text:  # a power cut can leave a file empty
                 if waiting:
                     self.notify()
                 return text
         return None
 
-    def waiting(self) -> list[Path]:
-        return sorted(self._messages.iterdir(), key=lambda path: path.name)
+    def waiting(self) -> list[str]:
+        with os.scandir(self._messages) as entries:
+            return sorted(entry.name for entry in entries)
 
     def notify(self) -> None:
         with contextlib.suppress(BlockingIOError):

@@ -23,6 +23,7 @@ from sqlalchemy import (
 from facetlp.store.backends.clock import NOW
 from facetlp.store.database import Database
 from facetlp.store.messages import Message, add_steps
+from facetlp.store.prepared import Prepared
 from facetlp.store.tables import UNFINISHED, batches, packs, workers
 
 PACKS_PER_WORKER = 2  # one running, and one ready for when it ends
@@ -48,7 +49,7 @@ def _is_ready(pack: FromClause) -> ColumnElement[bool]:
 _LANE = bindparam("lane", type_=Boolean)
 _ACTIVE_IN_LANE = select(func.count()).where(packs.c.state == "active", packs.c.express == _LANE)
 _LIVE_WORKERS = select(func.count()).where(workers.c.seen_at > NOW - bindparam("lease"))
-_LOAD = select(_ACTIVE_IN_LANE.scalar_subquery(), _LIVE_WORKERS.scalar_subquery())
+_LOAD = Prepared(select(_ACTIVE_IN_LANE.scalar_subquery(), _LIVE_WORKERS.scalar_subquery()))
 
 # Unlike EXISTS, this cannot become a join, for which PostgreSQL might read every waiting pack.
 _A_WAITING_PACK = (
@@ -87,7 +88,7 @@ _NEXT_PACK = (
     .limit(1)
     .with_for_update(skip_locked=True, key_share=True)
 )
-_ACTIVATE = (
+_ACTIVATE = Prepared(
     packs.update()
     .where(packs.c.id == _NEXT_PACK.scalar_subquery())
     .values(state="active")
@@ -122,11 +123,10 @@ def admit(database: Database, connection: Connection, express: bool) -> list[Mes
 
     Callers that race may start a pack too many or too few, which the next call makes up for.
     """
-    active, live = connection.execute(_LOAD, {"lane": express, "lease": database.lease}).one()
+    [(active, live)] = _LOAD.run(connection, lane=express, lease=database.lease)
     messages = []
     for under_way in range(active, PACKS_PER_WORKER * max(live, 1)):
-        pack_id = connection.scalar(_ACTIVATE, {"lane": express, "front": under_way + 1})
-        if pack_id is None:
+        if not (started := _ACTIVATE.run(connection, lane=express, front=under_way + 1)):
             break
-        messages += add_steps(connection, pack_id, "prepare", express)
+        messages += add_steps(connection, started[0][0], "prepare", express)
     return messages

@@ -21,6 +21,7 @@ from facetlp.store import packs as packs_store
 from facetlp.store.backends.clock import NOW
 from facetlp.store.database import Database
 from facetlp.store.messages import Message
+from facetlp.store.prepared import Prepared
 from facetlp.store.tables import (
     COUNTED,
     batches,
@@ -102,9 +103,9 @@ _BY_IDEMPOTENCY_KEY = select(batches.c.id).where(
     batches.c.owner == bindparam("owner"),
     batches.c.lone == bindparam("lone"),
 )
-_PROGRESS = select(batches.c.id, batches.c.finished).where(
-    _ACCEPTED, batches.c.id.in_(bindparam("ids", expanding=True))
-)
+_FINISHED = select(batches.c.id, batches.c.finished).where(_ACCEPTED)
+_PROGRESS = _FINISHED.where(batches.c.id.in_(bindparam("ids", expanding=True)))
+_PROGRESS_OF_ONE = Prepared(_FINISHED.where(batches.c.id == bindparam("batch_id")))
 _CREATE = batches.insert().values(created_at=NOW, fed_at=NOW)
 _UPLOADING = and_(batches.c.id == bindparam("batch_id"), batches.c.phase == "uploading")
 _GROW = batches.update().where(_UPLOADING).values(total=bindparam("new_total"), fed_at=NOW)
@@ -265,6 +266,8 @@ def newest(
 def progress(database: Database, ids: Sequence[str]) -> dict[str, int]:
     """Count the finished jobs in each of these batches. Deleted batches are left out."""
     with database.read() as connection:
+        if len(ids) == 1:  # a lone job's wait asks every few milliseconds
+            return dict(_PROGRESS_OF_ONE.run(connection, batch_id=ids[0]))
         rows = connection.execute(_PROGRESS, {"ids": ids})
         return {row.id: row.finished for row in rows}
 

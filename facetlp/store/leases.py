@@ -8,6 +8,7 @@ import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import groupby
 
 import msgspec
 from sqlalchemy import Connection, and_, bindparam, or_, select
@@ -19,9 +20,10 @@ from facetlp.solver.searchlog import SearchLog
 from facetlp.store import backlog, overflow, packs, results
 from facetlp.store import tables as t
 from facetlp.store.backends.clock import NOW
-from facetlp.store.database import Database, select_blobs
+from facetlp.store.database import Database
 from facetlp.store.messages import MESSAGE_COLUMNS, Message, StepKind, add_steps
 from facetlp.store.packs import PACK_COLUMNS, PackRow
+from facetlp.store.prepared import Prepared, parameters
 
 
 class LeaseLost(FacetLPError):
@@ -46,21 +48,22 @@ class Lease:
 _STEP = t.steps.c.id == bindparam("step_id")
 _HELD = and_(_STEP, t.steps.c.token == bindparam("held"))
 _UNTIL = NOW + bindparam("lease")
-_CLAIM = (
+_CLAIM = Prepared(
     t.steps.update()
     .where(_STEP, t.steps.c.token.is_(None))
     .values(token=bindparam("held"), seat=bindparam("holder"), lease_until=_UNTIL)
     .returning(t.steps.c.pack_id, t.steps.c.kind, t.steps.c.slot)
 )
-_CONTEXT = (
-    select(*PACK_COLUMNS, *t.batches.c["options", "sweep"])
-    .join(t.batches)
-    .where(t.packs.c.id == bindparam("pack_id"))
+_ITS_PACK = t.packs.c.id == bindparam("pack_id")
+_CONTEXT = Prepared(
+    select(*PACK_COLUMNS, *t.batches.c["options", "sweep"]).join(t.batches).where(_ITS_PACK)
 )
-_START = t.packs.update().where(t.packs.c.id == bindparam("pack_id")).values(started_at=NOW)
-_IS_HELD = select(t.steps.c.id).where(_HELD)
-_RENEW = t.steps.update().where(_HELD).values(lease_until=_UNTIL)
-_COMPLETE = t.steps.delete().where(_HELD, t.steps.c.pack_id == packs.LOCKED_ID)
+_START = Prepared(t.packs.update().where(_ITS_PACK).values(started_at=NOW))
+_IS_HELD = Prepared(select(t.steps.c.id).where(_HELD))
+_RENEW = Prepared(t.steps.update().where(_HELD).values(lease_until=_UNTIL))
+_COMPLETE = Prepared(
+    t.steps.delete().where(_HELD, t.steps.c.pack_id == packs.LOCKED_ID).returning(t.steps.c.id)
+)
 _RELEASE = (
     t.steps.update()
     .where(_HELD)
@@ -69,16 +72,18 @@ _RELEASE = (
 )
 
 _ITS_STEPS = t.steps.c.pack_id == bindparam("pack_id")
-_SKIP_LATER = t.steps.delete().where(_ITS_STEPS, t.steps.c.slot > bindparam("after"))
-_ANY_LEFT = select(t.steps.c.id).where(_ITS_STEPS).limit(1)
+_SKIP_LATER = Prepared(t.steps.delete().where(_ITS_STEPS, t.steps.c.slot > bindparam("after")))
+_ANY_LEFT = Prepared(select(t.steps.c.id).where(_ITS_STEPS).limit(1))
 
 PARSED = "parsed"  # the one scratch entry that outlives a round
 _ITS_SCRATCH = t.scratch.c.pack_id == bindparam("pack_id")
-_SAVE = t.scratch.insert()
-_CLEAR_ROUND = t.scratch.delete().where(_ITS_SCRATCH, ~t.scratch.c.name.startswith(PARSED))
+_OF_ROUND = and_(_ITS_SCRATCH, ~t.scratch.c.name.startswith(PARSED))
+_SAVE = Prepared(t.scratch.insert().values(parameters("pack_id", "name", "data")))
+_CLEAR_ROUND = Prepared(t.scratch.delete().where(_OF_ROUND))
 # A large entry goes on in rows named NAME/0001, NAME/0002 and so on.
 _ITS_PARTS = or_(t.scratch.c.name == bindparam("entry"), t.scratch.c.name.like(bindparam("parts")))
-_SAVED = select_blobs(t.scratch.c.name, t.scratch.c.data).where(_ITS_SCRATCH, _ITS_PARTS)
+_SAVED = Prepared(select(*t.scratch.c["name", "data"]).where(_ITS_SCRATCH, _ITS_PARTS))
+_SAVED_IN_ROUND = Prepared(select(*t.scratch.c["name", "data"]).where(_OF_ROUND))
 
 
 def claim(database: Database, step_id: int, process_id: str) -> Lease | None:
@@ -86,25 +91,26 @@ def claim(database: Database, step_id: int, process_id: str) -> Lease | None:
     token = secrets.token_hex(8)
     values = {"step_id": step_id, "held": token, "holder": process_id, "lease": database.lease}
     with database.touch() as connection:
-        step = connection.execute(_CLAIM, values).first()
-        context = connection.execute(_CONTEXT, {"pack_id": step.pack_id}).first() if step else None
-        if step and step.kind == "prepare":
-            connection.execute(_START, {"pack_id": step.pack_id})
-    if step is None or context is None:
-        return None
-    *pack, stored_options, sweep = context
+        if not (claimed := _CLAIM.run(connection, **values)):
+            return None
+        [(pack_id, kind, slot)] = claimed
+        if not (context := _CONTEXT.run(connection, pack_id=pack_id)):
+            return None
+        if kind == "prepare":
+            _START.run(connection, pack_id=pack_id)
+    [(*pack, stored_options, sweep)] = context
     options = msgspec.json.decode(stored_options, type=Options)
-    return Lease(step_id, token, step.kind, step.slot, PackRow(*pack), options, sweep)
+    return Lease(step_id, token, kind, slot, PackRow.of(pack), options, bool(sweep))
 
 
 def is_held(database: Database, lease: Lease) -> bool:
     with database.read() as connection:
-        return connection.scalar(_IS_HELD, lease.fence) is not None
+        return bool(_IS_HELD.run(connection, **lease.fence))
 
 
 def renew(database: Database, lease: Lease) -> None:
     with database.touch() as connection:
-        connection.execute(_RENEW, {**lease.fence, "lease": database.lease})
+        _RENEW.run(connection, **lease.fence, lease=database.lease)
 
 
 def hand_back(database: Database, lease: Lease) -> list[Message]:
@@ -119,10 +125,15 @@ def release(connection: Connection, step_id: int, token: str) -> list[Message]:
 
 def saved(database: Database, lease: Lease, name: str) -> bytes | None:
     """Return what an earlier step of this pack saved under a name."""
-    values = {"pack_id": lease.pack.id, "entry": name, "parts": f"{name}/%"}
     with database.read() as connection:
-        parts = sorted(connection.execute(_SAVED, values))
-    return b"".join(part.data for part in parts) if parts else None
+        parts = _SAVED.run(connection, pack_id=lease.pack.id, entry=name, parts=f"{name}/%")
+    return _joined(parts).get(name)
+
+
+def saved_in_round(database: Database, lease: Lease) -> dict[str, bytes]:
+    """Return all that the steps of this pack's round have saved, by name."""
+    with database.read() as connection:
+        return _joined(_SAVED_IN_ROUND.run(connection, pack_id=lease.pack.id))
 
 
 def start_round(
@@ -131,7 +142,7 @@ def start_round(
     """Commit a prepare or a reduce that wants `width` more searches."""
     with completing(database, lease, durable=False) as connection:
         if lease.kind != "prepare":
-            connection.execute(_CLEAR_ROUND, {"pack_id": lease.pack.id})
+            _CLEAR_ROUND.run(connection, pack_id=lease.pack.id)
         _save(connection, lease, entries)
         return add_steps(connection, lease.pack.id, "search", lease.pack.express, range(width))
 
@@ -140,13 +151,12 @@ def end_search(
     database: Database, lease: Lease, settles: bool, entries: Mapping[str, bytes]
 ) -> list[Message]:
     """Commit a search. This is the barrier: the last one of its round calls the reducer."""
-    pack = {"pack_id": lease.pack.id}
     races = lease.options.hyperplanes == "race"  # then a proof stops the lower ranks too
     with completing(database, lease, durable=False) as connection:
         _save(connection, lease, entries)
         if settles:
-            connection.execute(_SKIP_LATER, {**pack, "after": -1 if races else lease.slot})
-        if connection.scalar(_ANY_LEFT, pack) is not None:
+            _SKIP_LATER.run(connection, pack_id=lease.pack.id, after=-1 if races else lease.slot)
+        if _ANY_LEFT.run(connection, pack_id=lease.pack.id):
             return []
         return add_steps(connection, lease.pack.id, "reduce", lease.pack.express)
 
@@ -181,7 +191,7 @@ def divide(database: Database, lease: Lease, pieces: int) -> list[Message]:
 def completing(database: Database, lease: Lease, durable: bool) -> Iterator[Connection]:
     """Open the transaction that ends a step, or raise LeaseLost if the lease is gone."""
     with database.write(durable) as connection:
-        if not connection.execute(_COMPLETE, {**lease.fence, "pack_id": lease.pack.id}).rowcount:
+        if not _COMPLETE.run(connection, **lease.fence, pack_id=lease.pack.id):
             raise LeaseLost
         yield connection
 
@@ -189,5 +199,10 @@ def completing(database: Database, lease: Lease, durable: bool) -> Iterator[Conn
 def _save(connection: Connection, lease: Lease, entries: Mapping[str, bytes]) -> None:
     for name, data in entries.items():
         for number, part in enumerate(overflow.parts_of(data)):
-            row = {"name": f"{name}/{number:04}" if number else name, "data": part}
-            connection.execute(_SAVE, {"pack_id": lease.pack.id, **row})
+            part_name = f"{name}/{number:04}" if number else name
+            _SAVE.run(connection, pack_id=lease.pack.id, name=part_name, data=part)
+
+
+def _joined(parts: list[tuple[str, bytes]]) -> dict[str, bytes]:
+    entries = groupby(sorted(parts), lambda part: part[0].partition("/")[0])
+    return {name: b"".join(data for _, data in its_parts) for name, its_parts in entries}

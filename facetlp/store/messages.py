@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 from sqlalchemy import Connection
 
 from facetlp.store.backends.clock import NOW
+from facetlp.store.prepared import Prepared, parameters
 from facetlp.store.tables import steps
 
 AnalysisKind: TypeAlias = Literal[
@@ -35,11 +36,18 @@ class Message(NamedTuple):
 
 MESSAGE_COLUMNS = (steps.c.id, steps.c.kind, steps.c.express, steps.c.sent_at)
 
-_ADD = steps.insert().values(sent_at=NOW).returning(*MESSAGE_COLUMNS)
+_ADD = Prepared(
+    steps.insert()
+    .values(sent_at=NOW, strikes=0, **parameters("pack_id", "kind", "slot", "express"))
+    .returning(steps.c.id, steps.c.sent_at)
+)
 
 
 def add_steps(
     connection: Connection, pack_id: int, kind: StepKind, express: bool, slots: Iterable[int] = (0,)
 ) -> list[Message]:
-    values = {"pack_id": pack_id, "kind": kind, "express": express}
-    return [Message(*connection.execute(_ADD, {**values, "slot": slot}).one()) for slot in slots]
+    rows = [
+        _ADD.run(connection, pack_id=pack_id, kind=kind, slot=slot, express=express)
+        for slot in slots
+    ]
+    return [Message(step_id, kind, express, sent_at) for [(step_id, sent_at)] in rows]

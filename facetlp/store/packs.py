@@ -3,16 +3,17 @@
 A transaction that changes a pack or its steps locks the pack's row first and its batch's row last.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 from sqlalchemy import Boolean, Connection, bindparam, or_, select
 
 from facetlp.solver.answers import Status
 from facetlp.store.backends.clock import NOW
 from facetlp.store.database import Database
+from facetlp.store.prepared import Prepared
 from facetlp.store.tables import COUNTED, batches, count_column, packs, scratch, steps, webhooks
 
 
@@ -26,6 +27,12 @@ class PackRow:
     express: bool
     state: Literal["waiting", "active", "done", "cancelled"]
     chain: int = 1
+
+    @classmethod
+    def of(cls, row: Sequence[Any]) -> "PackRow":
+        """Make one of PACK_COLUMNS as the driver gives them."""
+        pack_id, batch_id, first, size, input_first, express, *rest = row
+        return cls(pack_id, batch_id, first, size, input_first, bool(express), *rest)
 
     @property
     def ended(self) -> bool:
@@ -42,27 +49,29 @@ PACK_COLUMNS = [packs.c[name] for name in PackRow.__dataclass_fields__]
 
 _OF_BATCH = select(*PACK_COLUMNS).where(packs.c.batch_id == bindparam("batch_id"))
 _IN_ORDER = _OF_BATCH.order_by(packs.c.first)
-_HOLDING = (
+_HOLDING = Prepared(
     _OF_BATCH.where(packs.c.first <= bindparam("index")).order_by(packs.c.first.desc()).limit(1)
 )
 _ADD = packs.insert()
 _THIS = packs.c.id == bindparam("pack_id")
 _LOCK = select(*PACK_COLUMNS).where(_THIS).with_for_update(key_share=True)
 LOCKED_ID = _LOCK.with_only_columns(packs.c.id).scalar_subquery()  # to lock within a statement
-_END = packs.update().where(_THIS).values(state=bindparam("new_state"), finished_at=NOW)
-_DROP_STEPS = steps.delete().where(steps.c.pack_id == bindparam("pack_id"))
-_DROP_SCRATCH = scratch.delete().where(scratch.c.pack_id == bindparam("pack_id"))
+_END = Prepared(packs.update().where(_THIS).values(state=bindparam("new_state"), finished_at=NOW))
+_DROP_STEPS = Prepared(steps.delete().where(steps.c.pack_id == bindparam("pack_id")))
+_DROP_SCRATCH = Prepared(scratch.delete().where(scratch.c.pack_id == bindparam("pack_id")))
 
 _THIS_BATCH = batches.update().where(batches.c.id == bindparam("batch_id"))
-_COUNT = _THIS_BATCH.values(
-    finished=batches.c.finished + bindparam("jobs"),
-    served_at=NOW,
-    cancelled=or_(batches.c.cancelled, bindparam("cancelling", type_=Boolean)),
-    **{
-        count_column(status): batches.c[count_column(status)] + bindparam(status.name)
-        for status in COUNTED
-    },
-).returning(batches.c.phase, batches.c.finished, batches.c.total)
+_COUNT = Prepared(
+    _THIS_BATCH.values(
+        finished=batches.c.finished + bindparam("jobs"),
+        served_at=NOW,
+        cancelled=or_(batches.c.cancelled, bindparam("cancelling", type_=Boolean)),
+        **{
+            count_column(status): batches.c[count_column(status)] + bindparam(status.name)
+            for status in COUNTED
+        },
+    ).returning(batches.c.phase, batches.c.finished, batches.c.total)
+)
 _END_BATCH = _THIS_BATCH.values(phase="ended", finished_at=NOW).returning(batches.c.callback_url)
 _ADD_EVENT = webhooks.insert().values(attempts=0, due_at=NOW)
 
@@ -79,8 +88,8 @@ def holding(database: Database, batch_id: str, index: int) -> PackRow | None:
 
 
 def find_holding(connection: Connection, batch_id: str, index: int) -> PackRow | None:
-    row = connection.execute(_HOLDING, {"batch_id": batch_id, "index": index}).first()
-    return PackRow(*row) if row and index < row.first + row.size else None
+    found = [PackRow.of(row) for row in _HOLDING.run(connection, batch_id=batch_id, index=index)]
+    return next((pack for pack in found if index < pack.first + pack.size), None)
 
 
 def lock(connection: Connection, pack_id: int) -> PackRow | None:
@@ -90,14 +99,14 @@ def lock(connection: Connection, pack_id: int) -> PackRow | None:
 
 def drop_work(connection: Connection, pack_id: int) -> None:
     """Delete a pack's steps and all that they saved. A running one can then no longer commit."""
-    connection.execute(_DROP_STEPS, {"pack_id": pack_id})
-    connection.execute(_DROP_SCRATCH, {"pack_id": pack_id})
+    _DROP_STEPS.run(connection, pack_id=pack_id)
+    _DROP_SCRATCH.run(connection, pack_id=pack_id)
 
 
 def end(connection: Connection, pack: PackRow, state: str) -> None:
     """Mark a pack as done or cancelled. The same transaction must go on to `count_finished`."""
     drop_work(connection, pack.id)
-    connection.execute(_END, {"pack_id": pack.id, "new_state": state})
+    _END.run(connection, pack_id=pack.id, new_state=state)
 
 
 def count_finished(
@@ -109,7 +118,7 @@ def count_finished(
     """
     values = {status.name: counts.get(status, 0) for status in COUNTED}
     batch = {"batch_id": batch_id, "jobs": sum(counts.values()), "cancelling": cancelling}
-    phase, finished, total = connection.execute(_COUNT, {**values, **batch}).one()
+    [(phase, finished, total)] = _COUNT.run(connection, **values, **batch)
     if phase == "open" and finished == total:
         end_batch(connection, batch_id)
 

@@ -14,6 +14,7 @@ from facetlp.store.backends.clock import NOW
 from facetlp.store.database import Database
 from facetlp.store.messages import ANALYSES, MESSAGE_COLUMNS, Message
 from facetlp.store.packs import PackRow
+from facetlp.store.prepared import Prepared
 
 SPLIT_AT = 2  # strikes at which a pack of several jobs is split
 FAIL_AT = 6  # strikes at which a single job is given up
@@ -37,13 +38,13 @@ CRASHED = StepFailure(2, "it killed its worker process each time it ran; it may 
 LabelsOf: TypeAlias = Callable[[PackRow], Labels]
 
 _DUE = func.abs(NOW - t.service.c.swept_at) >= bindparam("interval")
-_TAKE_TURN = t.service.update().where(_DUE).values(swept_at=NOW)
+_TAKE_TURN = Prepared(t.service.update().where(_DUE).values(swept_at=NOW).returning(t.service.c.id))
 
 
 def take_turn(database: Database, interval: float) -> bool:
     """Return True to one caller in each interval, who then does the maintenance for all."""
     with database.touch() as connection:
-        return bool(connection.execute(_TAKE_TURN, {"interval": interval}).rowcount)
+        return bool(_TAKE_TURN.run(connection, interval=interval))
 
 
 def expired(database: Database) -> list[tuple[int, str]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-from sqlalchemy import Connection, Select, bindparam
+from sqlalchemy import Connection, bindparam, select
 
 from facetlp.schema.gathering import Copied
 from facetlp.schema.stored import Chunk, Results, Summary
@@ -15,6 +15,7 @@ from facetlp.store import blobs, overflow, packs
 from facetlp.store.database import Database, select_blobs
 from facetlp.store.overflow import BatchDeleted
 from facetlp.store.packs import PackRow
+from facetlp.store.prepared import Prepared, parameters
 from facetlp.store.tables import COUNTED, copies, inputs, results, sweeps
 
 _T = TypeVar("_T")
@@ -29,14 +30,16 @@ class EncodedResults:
     counts: dict[Status, int]
 
 
-_SAVE = results.insert()
+_SAVE = Prepared(results.insert().values(parameters(*results.c.keys())))
 _OF_PACK = results.c.pack_id == bindparam("pack_id")
-_ANSWERS = select_blobs(results.c.answers).where(_OF_PACK)
-_LOG = select_blobs(results.c.log).where(_OF_PACK)
-_INPUT = select_blobs(inputs.c.data).where(
-    inputs.c.batch_id == bindparam("batch_id"), inputs.c.first == bindparam("first")
+_ANSWERS = Prepared(select(results.c.answers).where(_OF_PACK))
+_LOG = Prepared(select(results.c.log).where(_OF_PACK))
+_INPUT = Prepared(
+    select(inputs.c.data).where(
+        inputs.c.batch_id == bindparam("batch_id"), inputs.c.first == bindparam("first")
+    )
 )
-_SWEEP = select_blobs(sweeps.c.data).where(sweeps.c.batch_id == bindparam("batch_id"))
+_SWEEP = Prepared(select(sweeps.c.data).where(sweeps.c.batch_id == bindparam("batch_id")))
 
 
 def encode(run: Results, log: SearchLog | None) -> EncodedResults:
@@ -57,7 +60,7 @@ def save(connection: Connection, pack: PackRow, encoded: EncodedResults) -> None
         name: overflow.split(connection, pack.batch_id, value)
         for name, value in encoded.columns.items()
     }
-    connection.execute(_SAVE, {"pack_id": pack.id, **columns})
+    _SAVE.run(connection, pack_id=pack.id, **columns)
     packs.end(connection, pack, "done")
 
 
@@ -121,9 +124,8 @@ def _each(database: Database, done: Sequence[PackRow], column: str, kind: type[_
         yield from (blobs.load(found[pack_id], kind) for pack_id in ids)
 
 
-def _fetch(database: Database, query: Select, **values: object) -> Any:
+def _fetch(database: Database, query: Prepared, **values: object) -> Any:
     with database.read() as connection:
-        row = connection.execute(query, values).first()
-        if row is None:
+        if not (rows := query.run(connection, **values)):
             raise BatchDeleted
-        return overflow.join(connection, row[0])
+        return overflow.join(connection, rows[0][0])

@@ -8,12 +8,11 @@ from facetlp.schema.wire import Overview, Worker
 from facetlp.store import throughput
 from facetlp.store.backends.clock import NOW
 from facetlp.store.database import Database
+from facetlp.store.prepared import Prepared, parameters
 from facetlp.store.tables import batches, packs, steps, workers
 
 _SILENCE = 6.0  # seconds after which a worker is not shown as live; it reports every second
 _FORGET_AFTER = 3600.0
-
-_BEAT = workers.update().where(workers.c.seat == bindparam("whose")).values(seen_at=NOW)
 
 
 @dataclass(frozen=True)
@@ -25,10 +24,18 @@ class Heartbeat:
     latest_any: float
 
 
+_BEAT = Prepared(
+    workers.update()
+    .where(workers.c.seat == bindparam("whose"))
+    .values(seen_at=NOW, **parameters(*Heartbeat.__dataclass_fields__))
+    .returning(workers.c.seat)
+)
+
+
 def beat(database: Database, process_id: str, heartbeat: Heartbeat) -> None:
     values = vars(heartbeat)
     with database.touch() as connection:
-        if not connection.execute(_BEAT, {**values, "whose": process_id}).rowcount:
+        if not _BEAT.run(connection, **values, whose=process_id):
             connection.execute(workers.delete().where(workers.c.seen_at < NOW - _FORGET_AFTER))
             connection.execute(workers.insert().values(seat=process_id, seen_at=NOW, **values))
 

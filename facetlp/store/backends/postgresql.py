@@ -128,7 +128,11 @@ def _ping_if_stale(driver: Any, record: Any, _: object) -> None:
             raise exc.InvalidatePoolError from error
 
 
-def _reconnect_if_read_only(context: Any) -> None:
+def is_read_only(error: BaseException) -> bool:
     """After a failover this server is a standby, and a new connection may find the primary."""
-    if getattr(context.original_exception, "sqlstate", None) == READ_ONLY_TRANSACTION:
+    return getattr(error, "sqlstate", None) == READ_ONLY_TRANSACTION
+
+
+def _reconnect_if_read_only(context: Any) -> None:
+    if is_read_only(context.original_exception):
         context.is_disconnect = True

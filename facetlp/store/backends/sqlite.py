@@ -8,7 +8,6 @@ holds either that lock or a read transaction, which keeps the log from being res
 import errno
 import fcntl
 import os
-import shutil
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -37,6 +36,7 @@ class SQLiteBackend:
                 "later. Upgrade it, or set FACETLP_DATABASE_URL to a PostgreSQL database."
             )
         self._path = Path(str(url.database))
+        self._folder = str(self._path.parent)
         self._log = Path(f"{self._path}-wal")
         self._reserve = self._path.with_suffix(".reserve")
         self._timeout = timeout
@@ -63,7 +63,9 @@ class SQLiteBackend:
     def transaction(self, connection: Connection, durable: bool, essential: bool) -> Iterator[None]:
         driver: Any = connection.connection.driver_connection
         with self._write_turn(driver, essential), connection.begin():
-            driver.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            if connection.info.get("durable") != durable:
+                driver.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                connection.info["durable"] = durable
             driver.execute("BEGIN IMMEDIATE")
             yield
             if not essential:
@@ -129,7 +131,8 @@ class SQLiteBackend:
     @contextmanager
     def _locked(self) -> Iterator[None]:
         """Poll for the lock, because a blocking flock would wait for ever on a frozen process."""
-        with Path(f"{self._path}.lock").open("ab", buffering=0) as lock:
+        lock = os.open(f"{self._path}.lock", os.O_WRONLY | os.O_CREAT, 0o666)
+        try:
             started = time.monotonic()
             while True:
                 try:
@@ -141,6 +144,8 @@ class SQLiteBackend:
                         raise sqlite3.OperationalError("database is locked") from None
                     time.sleep(min(0.0002 + waited / 20, 0.01))
             yield
+        finally:
+            os.close(lock)
 
     def _empty_log(self, driver: sqlite3.Connection) -> None:
         """Checkpoint and truncate the log. Writers wait meanwhile, so a long reader prevents it."""
@@ -151,8 +156,12 @@ class SQLiteBackend:
 
     def _is_full(self, needed: int = 0) -> bool:
         """Say whether writing this many more bytes would take from the reserve or the spare."""
-        available = shutil.disk_usage(self._path.parent).free + _size(self._reserve)
+        available = self._free() + _size(self._reserve)
         return available < needed + RESERVE_BYTES + _SPARE_BYTES
+
+    def _free(self) -> int:
+        disk = os.statvfs(self._folder)
+        return disk.f_bavail * disk.f_frsize
 
     def _require_room(self, file_size: int = 0) -> None:
         if self._is_full(needed=max(0, file_size - _size(self._path))):
@@ -160,7 +169,7 @@ class SQLiteBackend:
 
     def _refill_reserve(self) -> None:
         if (held := _size(self._reserve)) < RESERVE_BYTES:
-            size = min(RESERVE_BYTES, held + shutil.disk_usage(self._path.parent).free)
+            size = min(RESERVE_BYTES, held + self._free())
             with suppress(OSError), self._reserve.open("ab") as reserve:
                 os.posix_fallocate(reserve.fileno(), 0, size)
 
