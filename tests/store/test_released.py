@@ -44,10 +44,15 @@ def copy_to_postgresql(path, settings):
             target.execute(text("SELECT setval(:name, 1000)"), {"name": sequence})
 
 
-# Both are in format 1. The released commit itself wrote the second, and its state between rounds.
+# The first two are in format 1, and the last in format 2. A commit's own code wrote its namesake.
 @pytest.mark.parametrize(
     ("settings", "name"),
-    [("sqlite", "0.1.0"), ("postgresql", "158ea61")],
+    [
+        ("sqlite", "0.1.0"),
+        ("postgresql", "158ea61"),
+        ("sqlite", "2da1bde"),
+        ("postgresql", "2da1bde"),
+    ],
     indirect=["settings"],
 )
 def test_a_released_database_opens_whole_and_its_batches_finish(settings, tmp_path, name):
@@ -78,5 +83,6 @@ def test_a_released_database_opens_whole_and_its_batches_finish(settings, tmp_pa
             ):
                 assert (found["name"], found["status"]) == (record["name"], record["status"])
                 assert found["objective"] == pytest.approx(record["objective"])
+                assert found.get("outputs") == pytest.approx(record.get("outputs"))
             ended, its_twin = (service.get(f"/batches/{one}") for one in (batch, twin))
             assert (ended["state"], ended["counts"]) == ("done", its_twin["counts"])
