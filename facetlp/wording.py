@@ -25,11 +25,17 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")
 
 
-def near_miss(word: str, known: Iterable[str]) -> str:
-    """Return `; did you mean 'x'?`, or nothing if no known word is close."""
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """Find the known word that is most like this one, whatever the letter case."""
     folded = {name.casefold(): name for name in itertools.islice(known, _MOST_CANDIDATES)}
     close = difflib.get_close_matches(word[:200].casefold(), folded, n=1)
-    return f"; did you mean {quoted(folded[close[0]])}?" if close else ""
+    return folded[close[0]] if close else None
+
+
+def near_miss(word: str, known: Iterable[str]) -> str:
+    """Return `; did you mean 'x'?`, or nothing if no known word is close."""
+    close = nearest(word, known)
+    return "" if close is None else f"; did you mean {quoted(close)}?"
 
 
 def counted(count: int, noun: str) -> str:

@@ -61,8 +61,7 @@ def _explain(error: Exception) -> ResponseReturnValue:
 
 
 def _finish_reading(response: Response) -> Response:
-    if request.method not in ("GET", "HEAD") and "stream" not in vars(
-        request
-    ):  # Flask has read its own forms
+    # A form that Flask has read itself leaves `stream` behind.
+    if request.method not in ("GET", "HEAD") and "stream" not in vars(request):
         body().drain()
     return response

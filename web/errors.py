@@ -6,6 +6,7 @@ from http import HTTPStatus
 
 import msgspec
 from flask import Response, request
+from msgspec.structs import replace
 from werkzeug.exceptions import HTTPException
 
 from facetlp.dispatch.delegation import ReadingFailed
@@ -28,13 +29,7 @@ def explain(error: Exception) -> ErrorBody:
     """Word an error for the user. The details of a fault of ours go only to the log."""
     if isinstance(error, InputError):
         body = problem(413 if isinstance(error, LimitError) else 422, str(error))
-        body.file, body.line, body.sheet, body.cell = (
-            error.file,
-            error.line,
-            error.sheet,
-            error.cell,
-        )
-        return body
+        return replace(body, file=error.file, line=error.line, sheet=error.sheet, cell=error.cell)
     if isinstance(error, HTTPException):
         return problem(error.code or 500, error.description or "")
     if isinstance(error, BacklogFull):

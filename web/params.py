@@ -4,18 +4,10 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from facetlp.schema.options import SubmitOptions, Text, parse, suggestion
+from facetlp.schema.options import Offset, SubmitOptions, Text, Wait
 from facetlp.schema.wire import State, StatusName
 
-__all__ = ["parse", "suggestion"]
-
-LONGEST_WAIT = 300.0
-
-Offset = Annotated[int, Meta(ge=0, le=2**31 - 1, description="How many to skip.")]
 Limit = Annotated[int, Meta(ge=1, le=10_000, description="The most to return.")]
-Wait = Annotated[
-    float, Meta(ge=0, description="Seconds to wait for it to finish; more than 300 counts as 300.")
-]
 Sort = Literal["index", "-index", "name", "-name", "objective", "-objective", "status", "-status"]
 
 
@@ -26,17 +18,9 @@ class Nothing(Struct):
 class Waiting(Struct):
     wait: Wait = 0.0
 
-    @property
-    def seconds(self) -> float:
-        return min(self.wait, LONGEST_WAIT)
-
 
 class Submission(SubmitOptions, kw_only=True):
     wait: Wait = 0.0
-
-    @property
-    def seconds(self) -> float:
-        return min(self.wait, LONGEST_WAIT)
 
 
 class Rerun(Submission, kw_only=True):

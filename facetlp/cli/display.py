@@ -36,7 +36,7 @@ def print_batches(batches: Sequence["wire.Batch"]) -> None:
             f"{datetime.fromtimestamp(batch.created_at):%Y-%m-%d %H:%M}",
             batch.state,
             _progress(batch),
-            *[batch.owner or ""] * is_shared,
+            *[batch.owner] * is_shared,
             batch.name,
         )
         for batch in batches
@@ -53,15 +53,15 @@ def print_verdicts(results: Iterable["wire.Result"]) -> None:
     titles = list(results[0].outputs) if results else []
     rows = [
         (
-            result.name or "",
+            result.name,
             result.status,
-            _number(_answer(result)),
-            *(_cell(result.outputs.get(title)) for title in titles),
+            _answer(result),
+            *map(result.outputs.get, titles),
             " ".join(_remarks(result)),
         )
         for result in results
     ]
-    print_table(("name", "status", "objective", *map(plain, titles), "message"), rows)
+    print_table(("name", "status", "objective", *titles, "message"), rows)
 
 
 def print_result(result: "wire.Result") -> None:
@@ -72,11 +72,11 @@ def print_result(result: "wire.Result") -> None:
     click.echo("\n".join([verdict, *map(plain, _remarks(result))]))
     if _answer(result) is not None:
         exactly = f", exactly {result.objective_exact}" if result.objective_exact else ""
-        click.echo(f"objective {_number(result.objective)}{exactly}")
+        click.echo(f"objective {text_of(result.objective)}{exactly}")
         if result.bound is not None:
-            click.echo(f"bound {_number(result.bound)}")
+            click.echo(f"bound {text_of(result.bound)}")
         for title, value in result.outputs.items():
-            click.echo(plain(f"{title} {_cell(value)}"))
+            click.echo(plain(f"{title} {text_of(value)}"))
         variables = result.variable_names, result.x, result.reduced_costs
         _print_numbers(("variable", "value", "reduced cost"), *variables)
         _print_numbers(
@@ -84,8 +84,8 @@ def print_result(result: "wire.Result") -> None:
         )
     if claimed := result.claimed:
         click.echo(
-            f"\nThe paper's step 24 claims {_number(claimed.objective)}, at a point whose "
-            f"largest violation is {_number(claimed.violation)}."
+            f"\nThe paper's step 24 claims {text_of(claimed.objective)}, at a point whose "
+            f"largest violation is {text_of(claimed.violation)}."
         )
 
 
@@ -105,12 +105,9 @@ def _remarks(result: "wire.Result") -> list[str]:
     return said + [f"Warning: {warning}" for warning in result.warnings]
 
 
-def _cell(value: float | str | bool | None) -> str:
-    return str(value) if isinstance(value, str | bool) else _number(value)
-
-
-def _number(value: float | None) -> str:
-    return "" if value is None else f"{value + 0.0:.10g}"
+def text_of(cell: object) -> str:
+    """Spell a table's cell, with ten digits for a number."""
+    return f"{cell + 0.0:.10g}" if isinstance(cell, float) else "" if cell is None else str(cell)
 
 
 def _print_numbers(
@@ -118,11 +115,11 @@ def _print_numbers(
 ) -> None:
     if names:
         click.echo()
-        cells = [map(_number, column or [None] * len(names)) for column in columns]
-        print_table(header, list(zip(names, *cells, strict=True)))
+        cells = [column or [None] * len(names) for column in columns]
+        print_table(header, zip(names, *cells, strict=True))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    lines = [header, *([plain(cell) for cell in row] for row in rows)]
+def print_table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> None:
+    lines = [[plain(text_of(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     click.echo("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines))

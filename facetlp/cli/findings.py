@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from facetlp.cli.display import plain, print_json, print_table
+from facetlp.cli.display import plain, print_json, print_table, text_of
 from facetlp.cli.options import json_flag, option_flags, with_client
 from facetlp.errors import InputError
 from facetlp.schema.findings import CompareOptions, Findings, FindingsOptions, TableOptions
@@ -58,9 +58,10 @@ def table(client: "Client", batch: str, output: Path | None, as_json: bool, **fl
     if as_json:
         print_json(found)
     elif not output:
-        _print(*pivot_lines(found))
+        header, *lines = pivot_lines(found)
+        print_table(header, lines)
         for plan in found.plans:
-            values = ", ".join(f"{name} {_text(x)}" for name, x in plan.values.items() if x)
+            values = ", ".join(f"{name} {text_of(x)}" for name, x in plan.values.items() if x)
             click.echo(plain(f"plan {plan.number}, as in {plan.example.name}: {values or 'all 0'}"))
 
 
@@ -90,12 +91,12 @@ def compare(client: "Client", batch: str, other: str, as_json: bool, **flags: An
                 for job in (change.before, change.after)
             ),
             change.difference,
-            ", ".join(f"{m.name} {_text(m.before)} → {_text(m.after)}" for m in change.moves),
+            ", ".join(f"{m.name} {text_of(m.before)} → {text_of(m.after)}" for m in change.moves),
         )
         for change in found.changes
     ]
     if lines:
-        _print(("name", "change", "before", "after", "difference", "plan"), *lines)
+        print_table(("name", "change", "before", "after", "difference", "plan"), lines)
     if len(lines) < found.total:
         click.echo(f"{len(lines):,} of {found.total:,} changes; --limit and --offset give others")
 
@@ -148,16 +149,7 @@ def _print_findings(found: Findings) -> None:
 def _section(header: Iterable[str], lines: list[Any]) -> None:
     if lines:
         click.echo()
-        _print(header, *lines)
-
-
-def _print(*lines: Iterable[object]) -> None:
-    header, *rest = ([plain(_text(cell)) for cell in line] for line in lines)
-    print_table(header, rest)
-
-
-def _text(cell: object) -> str:
-    return "" if cell is None else f"{cell + 0.0:.10g}" if isinstance(cell, float) else str(cell)
+        print_table(header, lines)
 
 
 COMMANDS = [findings, table, compare]

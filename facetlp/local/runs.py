@@ -41,7 +41,7 @@ _Loaded: TypeAlias = tuple[Pack, Labels]
 
 
 def checked_options(arguments: Mapping[str, object], lone: bool = False) -> Options:
-    """The solver's options, from among a function's arguments or a command's flags."""
+    """Read the solver's options from a function's arguments or a command's flags."""
     return parse(SolveOptions, picked(SolveOptions, arguments)).for_solver(lone)
 
 
@@ -49,10 +49,8 @@ def lone_problem(model: Model, options: Options) -> tuple[Problem, str]:
     """Read one model, and name its job. Raise InputError if it is bad."""
     if isinstance(model, str | os.PathLike):
         file = file_at(model)
-        problem, name = (
-            read_model(file.read(), file.name, _limits(), sheet=options.sheet),
-            file.name,
-        )
+        problem = read_model(file.read(), file.name, _limits(), sheet=options.sheet)
+        name = file.name
     else:
         problem, name = _checked(model, _limits()), "problem"
     refuse_integers(problem, options.integers)
@@ -69,7 +67,9 @@ def lone_run(model: Model, options: Options) -> tuple[Results, SearchLog]:
 
 def model_runs(models: Model | Iterable[Model], options: Options) -> Iterator[Results]:
     if isinstance(models, Mapping) and is_stack(models):
-        refuse_integers(Stack.of(models).template(_limits()), options.integers)
+        stack = Stack.of(models)
+        refuse_integers(stack.template(_limits()), options.integers)
+        return _solved(_stack_packs(stack, _limits()), options)
     paths: Any = [models] if isinstance(models, str | os.PathLike) else models
     are_paths = isinstance(paths, list | tuple) and all(
         isinstance(path, str | os.PathLike) for path in paths
@@ -158,32 +158,25 @@ def _run(
 
 
 def _model_packs(models: Model | Iterable[Model], limits: Limits, sheet: str) -> Iterator[_Loaded]:
-    if isinstance(models, Mapping) and is_stack(models):
-        yield from _stack_packs(models, limits)
-        return
     numbered: Iterator[tuple[int, Any]] = enumerate(each_model(models), 1)
     for are_paths, group in itertools.groupby(
         numbered, lambda pair: isinstance(pair[1], str | os.PathLike)
     ):
         if are_paths:
             files = Files(_files(path for _, path in group), find_scenarios=False)
-            yield from _chunk_packs(to_chunks(files.on_sheet(sheet), limits), limits)
+            chunked = to_chunks(files.on_sheet(sheet), limits)
+            yield from (load_pack(c, chunked.sweep, 0, c.count, limits) for c in chunked.chunks)
         else:
             yield from _memory_packs(group, limits)
 
 
-def _stack_packs(stack: Mapping[str, Any], limits: Limits) -> Iterator[_Loaded]:
-    whole = Stack.of(stack)
-    step = min(_PACK_JOBS, _PACK_NUMBERS // _numbers_in(whole.template(limits)) + 1)
-    return (whole.part(at, at + step).pack(limits) for at in range(0, len(whole), step))
-
-
-def _chunk_packs(chunked: Chunked, limits: Limits) -> Iterator[_Loaded]:
-    return (load_pack(chunk, chunked.sweep, 0, chunk.count, limits) for chunk in chunked.chunks)
+def _stack_packs(stack: Stack, limits: Limits) -> Iterator[_Loaded]:
+    step = min(_PACK_JOBS, _PACK_NUMBERS // _numbers_in(stack.template(limits)) + 1)
+    return (stack.part(at, at + step).pack(limits) for at in range(0, len(stack), step))
 
 
 def _memory_packs(numbered: Iterator[tuple[int, Any]], limits: Limits) -> Iterator[_Loaded]:
-    """Each is read as it comes, because a generator may change the same arrays for the next."""
+    """Pack models in memory. Each is read at once, as a generator may reuse its arrays."""
     while True:
         labeller = Labeller([""] * _PACK_JOBS)
         labels, problems, numbers = labeller.labels, [], 0

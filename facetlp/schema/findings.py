@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from facetlp.schema.options import Text
+from facetlp.schema.options import Offset, Text
 from facetlp.schema.wire import StatusName
 
 if TYPE_CHECKING:
@@ -18,7 +18,6 @@ _Value = Annotated[
     Text,
     Meta(description="What to look at: objective, an output, a variable, or solved (1 or 0)."),
 ]
-_Offset = Annotated[int, Meta(ge=0, le=2**31 - 1, description="How many to skip.")]
 
 
 class FindingsOptions(Struct, kw_only=True):
@@ -29,8 +28,8 @@ class FindingsOptions(Struct, kw_only=True):
     limit: Annotated[
         int, Meta(ge=1, le=10_000, description="The most variables, and constraints, to list.")
     ] = 100
-    variables: Annotated[_Offset, Meta(description="How many variables to skip.")] = 0
-    constraints: Annotated[_Offset, Meta(description="How many constraints to skip.")] = 0
+    variables: Annotated[Offset, Meta(description="How many variables to skip.")] = 0
+    constraints: Annotated[Offset, Meta(description="How many constraints to skip.")] = 0
 
 
 class TableOptions(Struct, kw_only=True):
@@ -57,7 +56,7 @@ class CompareOptions(Struct, kw_only=True):
     ] = 1e-6
     kind: Annotated[ChangeKind | None, Meta(description="List only changes of this kind.")] = None
     limit: Annotated[int, Meta(ge=1, le=10_000, description="The most changes to list.")] = 100
-    offset: _Offset = 0
+    offset: Offset = 0
 
 
 class NamedJob(Struct):

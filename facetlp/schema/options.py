@@ -1,6 +1,5 @@
 """The options of a job, declared once for the API, the form, the command line and Python."""
 
-import difflib
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, TypeVar
@@ -10,14 +9,19 @@ from msgspec import Meta, Struct, inspect
 
 from facetlp.errors import InputError
 from facetlp.solver.options import Hyperplanes, Integers, Method, Options, Proof
+from facetlp.wording import nearest
 
 if TYPE_CHECKING:
     from facetlp.solver.answers import Status
 
 Priority: TypeAlias = Literal["low", "normal", "high"]
 Text = Annotated[str, Meta(max_length=500, pattern=r"^[^\x00-\x1f\x7f]*$")]
+Offset = Annotated[int, Meta(ge=0, le=2**31 - 1, description="How many to skip.")]
+Wait = Annotated[
+    float, Meta(ge=0, description="Seconds to wait for it to finish; more than 300 counts as 300.")
+]
 
-_FOREVER = 1e9  # seconds
+_FOREVER, _LONGEST_WAIT = 1e9, 300.0  # seconds
 
 _S = TypeVar("_S", bound=Struct)
 
@@ -68,7 +72,7 @@ class SolveOptions(Struct, kw_only=True):
 
 
 class SubmitOptions(SolveOptions, kw_only=True):
-    """What a service takes besides."""
+    """These add the options that only a service takes."""
 
     priority: Annotated[Priority, Meta(description="Higher goes first.")] = "normal"
     name: Annotated[Text, Meta(description="What to call it.")] = ""
@@ -83,14 +87,14 @@ class SubmitOptions(SolveOptions, kw_only=True):
 
 
 def picked(kind: type[Struct], source: object) -> dict[str, Any]:
-    """The options of this kind among a mapping's items or an object's attributes."""
+    """Collect the options of this kind from a mapping's items or an object's attributes."""
     if isinstance(source, Mapping):
         return {name: source[name] for name in kind.__struct_fields__ if name in source}
     return {name: getattr(source, name) for name in kind.__struct_fields__ if hasattr(source, name)}
 
 
 def parse(kind: type[_S], given: Mapping[str, object]) -> _S:
-    """Options from text or from Python's values. None and blank text keep the default."""
+    """Read options from text or from Python's values. None and blank text keep the default."""
     fields = {field.name: field.type for field in msgspec.structs.fields(kind)}
     values = {}
     for name, value in given.items():
@@ -108,6 +112,8 @@ def parse(kind: type[_S], given: Mapping[str, object]) -> _S:
             raise InputError(
                 f"the option {name} cannot be {text[:80]!r}: it takes {takes}"
             ) from None
+    if "wait" in values:
+        values["wait"] = min(values["wait"], _LONGEST_WAIT)
     return kind(**values)
 
 
@@ -125,13 +131,12 @@ def statuses_in(text: str) -> "list[Status]":
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     known = list(known)
-    if near := difflib.get_close_matches(name, known, n=1):
-        return f"Did you mean {near[0]!r}?"
-    return f"Known here: {', '.join(known) or 'none'}."
+    near = nearest(name, known)
+    return f"Did you mean {near!r}?" if near else f"Known here: {', '.join(known) or 'none'}."
 
 
 def describe(annotation: object) -> tuple[inspect.Type, str]:
-    """The type of an option's value when it is given, and the option's description."""
+    """Give the type of an option's value when it is set, and the option's description."""
     kind, description = inspect.type_info(annotation), ""
     while isinstance(kind, inspect.Metadata | inspect.UnionType):
         if isinstance(kind, inspect.Metadata):

@@ -211,7 +211,7 @@ def note_columns(headers: list[str], kept: list[int], notes: dict[str, int]) -> 
     notes = dict(notes)
     seen: Counter[str] = Counter()
     for column in kept:
-        name = text = headers[column]
+        name = text = note_name(headers[column]) or headers[column]
         while name in notes:
             seen[text] += 1
             name = f"{text} ({seen[text] + 1})"

@@ -1,5 +1,6 @@
 """How a scenario table was understood, in words, for someone to check before running it."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Literal
 
@@ -60,6 +61,20 @@ class Preview(Struct):
     invalid: int = 0  # how many of those will be invalid
     errors: list[str] = []  # why the first ten will
 
+    @classmethod
+    def of(cls, sweep: Sweep, columns: list[PreviewColumn], rows: list[PreviewRow]) -> "Preview":
+        return cls(
+            layout=sweep.columns.layout,
+            scenarios=sweep.count,
+            variables=sweep.base.shape[1],
+            constraints=sweep.base.shape[0],
+            decimal_mark="," if sweep.style.comma else ".",
+            columns=columns,
+            rows=rows,
+            warnings=sweep.all_warnings,
+            study=sweep.study is not None,
+        )
+
 
 def describe_sweep(sweep: Sweep, chunks: Iterator[Chunk]) -> Preview:
     shown = [at for at, header in enumerate(sweep.columns.headers) if header]
@@ -69,16 +84,7 @@ def describe_sweep(sweep: Sweep, chunks: Iterator[Chunk]) -> Preview:
         if len(rows) == FIRST_ROWS:
             break
     meanings = _meanings(sweep)
-    return Preview(
-        layout=sweep.columns.layout,
-        scenarios=sweep.count,
-        variables=sweep.base.shape[1],
-        constraints=sweep.base.shape[0],
-        decimal_mark="," if sweep.style.comma else ".",
-        columns=[meanings[column] for column in shown],
-        rows=rows,
-        warnings=sweep.all_warnings,
-    )
+    return Preview.of(sweep, [meanings[column] for column in shown], rows)
 
 
 def _meanings(sweep: Sweep) -> dict[int, PreviewColumn]:
@@ -93,20 +99,21 @@ def _meanings(sweep: Sweep) -> dict[int, PreviewColumn]:
         meanings[at] = PreviewColumn(headers[at], "note", f"goes to the results as the note {name}")
     if columns.name is not None:
         meanings[columns.name] = PreviewColumn(headers[columns.name], "name", "names the scenario")
-    driven: list[list[int]] = [[] for _ in columns.numbers]
-    for target, source in enumerate(sweep.targets.source.tolist()):
-        driven[source].append(target)
-    for at, targets in zip(columns.numbers, driven, strict=True):
-        meanings[at] = PreviewColumn(headers[at], "change", effects(sweep, targets))
+    for at, said in zip(columns.numbers, effects(sweep, len(columns.numbers)), strict=True):
+        meanings[at] = PreviewColumn(headers[at], "change", said)
     return meanings
 
 
-def effects(sweep: Sweep, targets: list[int]) -> str:
-    """Say what an input does that drives these targets."""
-    said = [_effect(sweep, target) for target in targets[:_TARGETS_A_COLUMN]]
-    if len(targets) > len(said):
-        said.append(f"and {len(targets) - len(said):,} more")
-    return "; ".join(said)
+def effects(sweep: Sweep, inputs: int) -> Iterator[str]:
+    """Say what each of the sweep's inputs does to the model."""
+    driven = defaultdict(list)
+    for target, source in enumerate(sweep.targets.source.tolist()):
+        driven[source].append(target)
+    for targets in map(driven.__getitem__, range(inputs)):
+        said = [_effect(sweep, target) for target in targets[:_TARGETS_A_COLUMN]]
+        if len(targets) > len(said):
+            said.append(f"and {len(targets) - len(said):,} more")
+        yield "; ".join(said)
 
 
 def _effect(sweep: Sweep, target: int) -> str:

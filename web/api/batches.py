@@ -55,7 +55,7 @@ def submit_batch(asked: Submission) -> Response:
     """
     if request.mimetype == "multipart/form-data":
         with read_form() as form:
-            asked = with_fields(asked, form, ("files", "scenarios", "mapping", "study"))
+            asked = with_fields(asked, form, "files", *rerun.PARTS)
             order = intake.order_for(asked, False, idempotency_key())
             batch_id = repeated_batch(order) or intake.submit_files(form.batch_files(), order)
     else:
@@ -77,13 +77,13 @@ def list_batches(wanted: BatchFilter) -> Response:
 @route("GET", "/batches/{id}", Waiting, answers={200: Batch})
 def get_batch(asked: Waiting, batch_id: str) -> Response:
     """Get a batch's progress and its counts by status."""
-    return answer(find_batch(batch_id, asked.seconds).batch)
+    return answer(find_batch(batch_id, asked.wait).batch)
 
 
 @route("GET", "/batches/{id}/jobs", JobListing, answers={200: JobPage})
 def list_jobs(wanted: JobListing, batch_id: str) -> Response:
     """List a batch's jobs, without their vectors."""
-    rows, total = JobTable(find_batch(batch_id, Waiting(wanted.wait).seconds)).page(wanted)
+    rows, total = JobTable(find_batch(batch_id, wanted.wait)).page(wanted)
     return answer(JobPage(rows, total, next_page(wanted, total)))
 
 
@@ -100,7 +100,7 @@ def get_results(asked: Download, batch_id: str) -> Response:
     A job that has not finished has the status `pending`, unless you `wait` or `follow`. While it
     follows, the stream may carry blank lines to keep the connection open.
     """
-    return download(find_batch(batch_id, asked.seconds).batch, asked)
+    return download(find_batch(batch_id, asked.wait).batch, asked)
 
 
 @route("POST", "/batches/{id}/cancel", Waiting, answers={200: Batch})
@@ -162,6 +162,6 @@ def _submit_body(order: BatchRequest) -> str:
 
 
 def _accepted(batch_id: str, asked: Submission) -> Response:
-    stored = find_batch(batch_id, asked.seconds)
+    stored = find_batch(batch_id, asked.wait)
     stored.batch.replayed = g.replayed
     return accepted(stored.batch, stored, url_for("api.get_batch", id=batch_id))

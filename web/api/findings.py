@@ -13,11 +13,12 @@ from facetlp.schema.findings import (
     FindingsOptions,
     PivotTable,
 )
+from facetlp.schema.options import Wait
 from facetlp.web.api.routing import answer, next_page, route
 from facetlp.web.downloads import MEDIA_TYPES
 from facetlp.web.findings import TableRequest, compared, opened, table_file
 from facetlp.web.lookup import find_batch
-from facetlp.web.params import Paging, Wait, Waiting
+from facetlp.web.params import Paging
 
 _TABLE_FORMS = [PivotTable, MEDIA_TYPES["csv"], MEDIA_TYPES["xlsx"]]
 
@@ -40,7 +41,7 @@ def get_findings(asked: FindingsQuery, batch_id: str) -> Response:
 
     It covers the jobs that have finished, so `wait` for all of them.
     """
-    return answer(summarise(*opened(find_batch(batch_id, Waiting(asked.wait).seconds)), asked))
+    return answer(summarise(*opened(find_batch(batch_id, asked.wait)), asked))
 
 
 @route("GET", "/batches/{id}/table", TableQuery, answers={200: _TABLE_FORMS}, errors=(413,))
@@ -50,7 +51,7 @@ def get_table(asked: TableQuery, batch_id: str) -> Response:
     Where two things share a name, put `input:`, `note:`, `output:` or `variable:` before it. With
     `format=csv` or `xlsx`, the answer is a file.
     """
-    stored = find_batch(batch_id, Waiting(asked.wait).seconds)
+    stored = find_batch(batch_id, asked.wait)
     table = tabulate(*opened(stored), asked)
     return (
         answer(table) if asked.format == "json" else table_file(stored.batch, table, asked.format)
@@ -65,7 +66,7 @@ def compare_batches(asked: CompareQuery, batch_id: str, other_id: str) -> Respon
     is an equal objective by another plan. `added` jobs are only in the other batch. The changes
     are listed in that order, the largest first.
     """
-    deadline = time.monotonic() + Waiting(asked.wait).seconds
+    deadline = time.monotonic() + asked.wait
     find_batch(other_id)  # a wrong id is told before any waiting
     first, second = (find_batch(one, deadline - time.monotonic()) for one in (batch_id, other_id))
     found = compared(first, second, asked)

@@ -36,26 +36,26 @@ def submit_job(asked: Submission) -> Response:
     """
     if request.mimetype == "multipart/form-data":
         with read_form() as form:
-            asked = with_fields(asked, form, ("file",))
+            asked = with_fields(asked, form, "file")
             order = intake.order_for(asked, True, idempotency_key())
             batch_id = repeated_batch(order) or intake.submit_job(form.required("file"), order)
     else:
         order = intake.order_for(asked, True, idempotency_key())
         batch_id = repeated_batch(order) or _submit_body(order)
-    found = find_job(job_id(batch_id, 0), asked.seconds)
+    found = find_job(job_id(batch_id, 0), asked.wait)
     return accepted(found.job, found.stored, url_for("api.get_job", id=found.job.id))
 
 
 @route("GET", "/jobs/{id}", Waiting, answers={200: Job})
 def get_job(asked: Waiting, identifier: str) -> Response:
     """Get a job, with its result once it has finished."""
-    return answer(find_job(identifier, asked.seconds).job)
+    return answer(find_job(identifier, asked.wait).job)
 
 
 @route("GET", "/jobs/{id}/searches", Waiting, answers={200: Searches})
 def get_searches(asked: Waiting, identifier: str) -> Response:
     """Get the corner M* and each hyperplane's search."""
-    return answer(find_job(identifier, asked.seconds).searches())
+    return answer(find_job(identifier, asked.wait).searches())
 
 
 @route(
@@ -70,7 +70,7 @@ def get_sensitivity(asked: Waiting, identifier: str) -> Response:
 
     The answer is 202, with the job, while a worker computes them.
     """
-    return _analysis(identifier, "sensitivity", asked.seconds)
+    return _analysis(identifier, "sensitivity", asked.wait)
 
 
 @route(
@@ -81,7 +81,7 @@ def get_conflict(asked: Waiting, identifier: str) -> Response:
 
     The answer is 202, with the job, while a worker computes it.
     """
-    return _analysis(identifier, "conflict", asked.seconds)
+    return _analysis(identifier, "conflict", asked.wait)
 
 
 @route(
@@ -97,7 +97,7 @@ def get_workbook(asked: Waiting, identifier: str) -> Response:
     A scenario's numbers are put in its input cells. The answer is 202, with the job, until the job
     has finished.
     """
-    found = find_job(identifier, asked.seconds)
+    found = find_job(identifier, asked.wait)
     result = found.job.result
     return answer(found.job, 202) if result is None else workbook_download(found, result)
 
@@ -120,7 +120,7 @@ def get_repair(asked: Repairing, identifier: str) -> Response:
 
     The answer is 202, with the job, while a worker computes it.
     """
-    return _analysis(identifier, "repair", asked.seconds, asked.move)
+    return _analysis(identifier, "repair", asked.wait, asked.move)
 
 
 @route("POST", "/jobs/{id}/cancel", Waiting, answers={200: Job})

@@ -11,16 +11,18 @@ from urllib.parse import urlencode
 import msgspec
 from flask import Blueprint, Response, g, request
 from msgspec import Struct
-from msgspec.structs import replace
+from msgspec.structs import fields, replace
 
 from facetlp.errors import InputError
+from facetlp.schema.options import parse
 from facetlp.schema.wire import FINGERPRINT_HEADER, REPLAYED_HEADER
 from facetlp.store import batches
 from facetlp.store.batches import BatchRequest, StoredBatch
-from facetlp.web import intake, params
+from facetlp.web import intake
 from facetlp.web.body import body
 from facetlp.web.context import service
 from facetlp.web.forms import MultipartForm, given_options, given_query
+from facetlp.web.params import Nothing, Paging
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 
@@ -49,20 +51,19 @@ ROUTES: list[Route] = []
 
 
 def route(
-    method: str, path: str, query: type[Struct] = params.Nothing, **described: Any
+    method: str, path: str, query: type[Struct] = Nothing, **described: Any
 ) -> Callable[[Callable[..., Response]], Callable[..., Response]]:
     """Register a view, which takes the parsed options and then the path's id, if any."""
 
     def register(view: Callable[..., Response]) -> Callable[..., Response]:
-        fields = msgspec.inspect.type_info(query).fields  # type: ignore[attr-defined]
-        repeatable = [one.name for one in fields if one.default_factory is list]
+        repeatable = [one.name for one in fields(query) if one.default_factory is list]
 
         def call(**ids: str) -> Response:
             if repeated := {name: request.args.getlist(name) for name in repeatable}:
                 single = given_query(but=repeatable)
-                return view(replace(params.parse(query, single), **repeated), *ids.values())
+                return view(replace(parse(query, single), **repeated), *ids.values())
             given = given_query() if "bodies" in described else given_options()
-            return view(params.parse(query, given), *ids.values())
+            return view(parse(query, given), *ids.values())
 
         rule = re.sub(r"{(\w+)}", r"<\1>", path)
         blueprint.add_url_rule(rule, view.__name__, call, methods=[method])
@@ -72,10 +73,10 @@ def route(
     return register
 
 
-def with_fields(asked: _P, form: MultipartForm, files: tuple[str, ...]) -> _P:
+def with_fields(asked: _P, form: MultipartForm, *files: str) -> _P:
     """Add a form's fields to the options, and refuse any part that nothing would read."""
     form.check_parts(files)
-    return params.parse(type(asked), {**given_query(), **form.fields})
+    return parse(type(asked), {**given_query(), **form.fields})
 
 
 def idempotency_key() -> str | None:
@@ -109,7 +110,7 @@ def answer(value: Struct | bytes, status: int = 200, location: str | None = None
     return Response(data + b"\n", status, headers, "application/json")
 
 
-def next_page(paging: params.Paging, total: int) -> str | None:
+def next_page(paging: Paging, total: int) -> str | None:
     if (offset := paging.offset + paging.limit) >= total:
         return None
     return f"{request.path}?{urlencode({**given_query(), 'offset': offset})}"

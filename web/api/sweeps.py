@@ -13,6 +13,7 @@ from facetlp.web.api.routing import answer, route, with_fields
 from facetlp.web.downloads import MEDIA_TYPES, as_attachment
 from facetlp.web.forms import read_form
 from facetlp.web.params import SheetChoice, TemplateFormat
+from facetlp.web.rerun import PARTS
 
 _TABLES = [MEDIA_TYPES["csv"], MEDIA_TYPES["xlsx"]]
 
@@ -21,7 +22,7 @@ _TABLES = [MEDIA_TYPES["csv"], MEDIA_TYPES["xlsx"]]
 def make_template(asked: TemplateFormat) -> Response:
     """Get a scenario table to fill in, with a model's own names."""
     with read_form() as form:
-        asked = with_fields(asked, form, ("file",))
+        asked = with_fields(asked, form, "file")
         model = form.required("file")
         table = intake.read(MakeTemplate(asked.format), Files([model]).on_sheet(asked.sheet))
     return as_attachment(Response(table), f"{PurePath(model.name).stem}-scenarios", asked.format)
@@ -31,5 +32,5 @@ def make_template(asked: TemplateFormat) -> Response:
 def make_preview(asked: SheetChoice) -> Response:
     """See how a scenario table or a study would be understood."""
     with read_form() as form:
-        asked = with_fields(asked, form, ("files", "scenarios", "mapping", "study"))
+        asked = with_fields(asked, form, "files", *PARTS)
         return answer(intake.read(MakePreview(), form.batch_files().on_sheet(asked.sheet)))

@@ -7,6 +7,7 @@ from flask import flash, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import NotFound
 
+from facetlp.store.batches import StoredBatch
 from facetlp.web import actions, rerun
 from facetlp.web.downloads import download
 from facetlp.web.forms import given_options
@@ -45,13 +46,13 @@ def batch(id: str) -> ResponseReturnValue:
 
 @blueprint.get("/batches/<id>/progress")
 def batch_progress(id: str) -> ResponseReturnValue:
-    """The part of the page that changes every second. It reads no results."""
+    """Give the part of the page that changes every second. It reads no results."""
     return render_template("batch/progress.html", batch=find_batch(id).batch)
 
 
 @blueprint.get("/batches/<id>/results")
 def batch_results(id: str) -> ResponseReturnValue:
-    """As the API's route, but a refusal is a page."""
+    """Download the results as the API does, but show a refusal as a page."""
     return download(find_batch(id).batch, read_query(Download))
 
 
@@ -61,7 +62,7 @@ def cancel_batch(id: str) -> ResponseReturnValue:
     if request.method == "POST":
         actions.cancel_batch(stored)
     elif stored.batch.finished_at is None:
-        return render_template("batch/cancel.html", batch=stored.batch, lone=stored.lone)
+        return _confirmation("Cancel", stored)
     return redirect(page_of(id, stored.lone), 303)
 
 
@@ -82,10 +83,14 @@ def delete_batch(id: str) -> ResponseReturnValue:
         flash("It has been deleted.")  # by the first of two clicks
         return redirect(url_for("pages.overview"), 303)
     if request.method != "POST":
-        return render_template("batch/delete.html", batch=stored.batch, lone=stored.lone)
+        return _confirmation("Delete", stored)
     actions.delete_batch(stored)
     flash(f"Deleted “{stored.batch.name[:_NAME_IN_A_COOKIE]}”.")
     return redirect(url_for("pages.overview"), 303)
+
+
+def _confirmation(verb: str, stored: StoredBatch) -> str:
+    return render_template("batch/confirm.html", verb=verb, batch=stored.batch, lone=stored.lone)
 
 
 @functools.lru_cache(256)
@@ -96,6 +101,6 @@ def _sweep_warnings(batch_id: str) -> list[str]:
 
 
 def _spread(table: JobTable) -> list[float] | None:
-    """The lowest, the median and the highest objective."""
+    """Give the lowest, the median and the highest objective."""
     values = table.objective[np.isfinite(table.objective)]
     return [values.min(), np.median(values), values.max()] if len(values) else None

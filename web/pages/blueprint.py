@@ -2,9 +2,10 @@
 
 from flask import Blueprint, request
 
+from facetlp.schema.options import parse
 from facetlp.web.forms import given_options
 from facetlp.web.pages.once import once, take_token
-from facetlp.web.params import Nothing, parse
+from facetlp.web.params import Nothing
 
 blueprint = Blueprint("pages", __name__)
 

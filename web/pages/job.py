@@ -9,11 +9,12 @@ from flask.typing import ResponseReturnValue
 from facetlp.chunks.workbook import has_plan
 from facetlp.dispatch.delegation import ReadingFailed
 from facetlp.errors import InputError
+from facetlp.schema.options import parse
 from facetlp.schema.stored import job_id
 from facetlp.schema.wire import Result
 from facetlp.solver import tolerances
 from facetlp.solver.analysis.reports import Conflict
-from facetlp.web import actions, intake, params
+from facetlp.web import actions, intake
 from facetlp.web.forms import given_options
 from facetlp.web.lookup import FoundJob, find_job
 from facetlp.web.pages.blueprint import blueprint
@@ -21,6 +22,7 @@ from facetlp.web.pages.job_answer import ShownAnswer
 from facetlp.web.pages.job_reports import reports_on
 from facetlp.web.pages.listing import listing, matching
 from facetlp.web.pages.method import workings
+from facetlp.web.params import Submission
 
 _GLANCE = 0.7  # seconds for which a page is held back, so that quick work needs no second load
 _WATCH = {"queued": 2.0, "running": 20.0}  # nothing wakes a request when a queued job starts
@@ -65,7 +67,7 @@ def rerun_job(id: str) -> ResponseReturnValue:
     """Run this one job again, on its own, with the options that the form changes."""
     found = find_job(id)
     options = {**intake.options_of(found.stored), **given_options()}
-    order = intake.order_for(params.parse(params.Submission, options), lone=True)
+    order = intake.order_for(parse(Submission, options), lone=True)
     if found.stored.lone:
         batch_id = intake.submit_again(found.stored, order)
     else:

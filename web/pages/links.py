@@ -6,8 +6,8 @@ from urllib.parse import urlencode
 from flask import request, url_for
 from msgspec import Struct
 
+from facetlp.schema.options import parse
 from facetlp.schema.stored import job_id
-from facetlp.web import params
 from facetlp.web.forms import given_query
 from facetlp.web.pages.blueprint import blueprint
 
@@ -35,7 +35,7 @@ def page_of(batch_id: str, lone: bool) -> str:
 def read_query(kind: type[_P], **defaults: str) -> _P:
     """Parse a page's query. Unknown names are ignored, as mail programs add them to links."""
     known = {name: text for name, text in given_query().items() if name in kind.__struct_fields__}
-    return params.parse(kind, {**defaults, **known})
+    return parse(kind, {**defaults, **known})
 
 
 def local_or_home(address: str) -> str:

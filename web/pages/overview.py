@@ -4,14 +4,13 @@ from flask import render_template
 from flask.typing import ResponseReturnValue
 from msgspec import Struct
 
-from facetlp.schema.options import Text
+from facetlp.schema.options import Offset, Text
 from facetlp.schema.wire import State
 from facetlp.store import batches, workers
 from facetlp.web.access import viewer
 from facetlp.web.context import service
 from facetlp.web.pages.blueprint import blueprint
 from facetlp.web.pages.links import read_query
-from facetlp.web.params import Offset
 
 _ROWS = 10
 

@@ -8,8 +8,8 @@ from facetlp.formats.archives import is_packed
 from facetlp.formats.sniffing import HEAD, sniff
 from facetlp.formats.text import decode
 from facetlp.formats.upload import Upload
+from facetlp.schema.options import parse, suggestion
 from facetlp.sweeps.choices import MOST_QUESTIONS
-from facetlp.web import params
 from facetlp.web.forms import MultipartForm
 from facetlp.web.params import Submission
 
@@ -58,7 +58,7 @@ class SubmitForm:
 
     def models(self) -> list[Upload]:
         for name in self.form.files.keys() - set(_FILE_FIELDS):
-            hint = params.suggestion(name, _FILE_FIELDS)
+            hint = suggestion(name, _FILE_FIELDS)
             raise InputError(f"there is no file field {name!r} here. {hint}")
         if self.typed and self.text.strip():
             return [_typed_upload(self.text.encode())]
@@ -88,7 +88,7 @@ class SubmitForm:
         given = {name: text for name, text in fields if name.partition(".")[0] not in _OWN_FIELDS}
         if chosen := self.form.fields.get("do", "").partition("integers=")[2]:  # under a refusal
             given["integers"] = chosen
-        return params.parse(Submission, given)
+        return parse(Submission, given)
 
 
 @dataclass(frozen=True)

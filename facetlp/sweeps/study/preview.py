@@ -1,6 +1,5 @@
 """How a study was understood: its inputs, its first scenarios and what each pattern matched."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -26,40 +25,24 @@ _NAMES_SHOWN = 100
 def describe_study(sweep: Sweep) -> Preview:
     scenarios = Scenarios(sweep, np.arange(min(FIRST_ROWS, sweep.count)))
     draft_of(scenarios)
-    notes, errors = scenarios.notes(), scenarios.errors
+    notes = scenarios.notes()
+    errors = {job: ": ".join(error) for job, error in scenarios.errors.items()}
     cells = [*map(cell_texts, scenarios.inputs.values()), *notes.values()]
-    return Preview(
-        layout=sweep.columns.layout,
-        scenarios=sweep.count,
-        variables=sweep.base.shape[1],
-        constraints=sweep.base.shape[0],
-        decimal_mark="," if sweep.style.comma else ".",
-        columns=[
-            *_input_columns(scenarios),
-            *(PreviewColumn(name, "note", "goes to the results as a note") for name in notes),
-        ],
-        rows=[
-            PreviewRow(
-                line=job + 1,
-                name=name,
-                cells=[column[job] for column in cells],
-                error=": ".join(errors[job]) if job in errors else None,
-            )
-            for job, name in enumerate(scenarios.names())
-        ],
-        warnings=sweep.all_warnings,
-        study=True,
-        matches=list(_matches(scenarios)),
-    )
+    rows = [
+        PreviewRow(job + 1, name, [column[job] for column in cells], errors.get(job))
+        for job, name in enumerate(scenarios.names())
+    ]
+    columns = [PreviewColumn(name, "note", "goes to the results as a note") for name in notes]
+    preview = Preview.of(sweep, [*_input_columns(scenarios), *columns], rows)
+    preview.matches = list(_matches(scenarios))
+    return preview
 
 
 def _input_columns(scenarios: Scenarios) -> Iterator[PreviewColumn]:
-    sweep, study, driven = scenarios.sweep, scenarios.study, defaultdict(list)
-    for target, source in enumerate(sweep.targets.source.tolist()):
-        driven[source].append(target)
+    study = scenarios.study
     windowed = study.table.inputs if study.table and study.window else ()
-    for source, name in enumerate(study.inputs):
-        meaning = effects(sweep, driven[source]) or "is a parameter for formulas"
+    for name, said in zip(study.inputs, effects(scenarios.sweep, len(study.inputs)), strict=True):
+        meaning = said or "is a parameter for formulas"
         if study.each and name in ("target", "value"):
             meaning = "is changed in this scenario" if name == "target" else "goes to the target"
         elif study.window and name in windowed:
