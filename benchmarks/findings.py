@@ -29,24 +29,40 @@ PAGES = {
         "compare/{id}",
         "?sort=name",
     ),
-    "draws": ("findings", "table?rows=rhs:protein&value=Corn", "?sort=name"),
+    "draws": ("findings", "findings?plans=yes", "table?rows=rhs:protein&value=Corn", "?sort=name"),
     "grid": ("findings",),
+    "dated": ("findings", "findings?input=day", "table?rows=region&columns=day&statistic=median"),
+    "plain": ("findings", "compare/{id}"),
 }
 
 
-def uploads(jobs: int) -> dict[str, list[tuple[str, str, bytes]]]:
-    def study(recipe: dict) -> list[tuple[str, str, bytes]]:
-        model = ("files", "model.csv", EXAMPLES["feed-prices"].model.read_bytes())
-        return [model, ("study", "study.json", json.dumps(recipe).encode())]
-
-    model, table = workloads.price_sweep("production", (10, 20), jobs)
+def upload(name: str, jobs: int) -> list[tuple[str, str, bytes]]:
+    feed = ("files", "model.csv", EXAMPLES["feed-prices"].model.read_bytes())
+    if name == "prices":
+        model, table = workloads.price_sweep("production", (10, 20), jobs)
+        return [("files", "model.json", model), ("scenarios", "table.csv", table)]
+    if name == "dated":
+        return [feed, ("scenarios", "table.csv", dated_table(jobs))]
+    if name == "plain":
+        return [("files", "problems.jsonl", workloads.dense(jobs // 50) * 50)]
     draws = {"count": jobs // 4, "draw": {"cost*:*": {"lognormal": [0, 0.15]}}}
     side = {"from": 150, "to": 500, "points": round(jobs**0.5)}
-    return {
-        "prices": [("files", "model.json", model), ("scenarios", "table.csv", table)],
-        "draws": study({"vary": {"rhs:protein": [18, 20, 22, 24]}, "sample": draws}),
-        "grid": study({"vary": {"cost:Wheat": side, "cost:Soybean meal": side}}),
+    studies = {
+        "draws": {"vary": {"rhs:protein": [18, 20, 22, 24]}, "sample": draws},
+        "grid": {"vary": {"cost:Wheat": side, "cost:Soybean meal": side}},
     }
+    return [feed, ("study", "study.json", json.dumps(studies[name]).encode())]
+
+
+def dated_table(jobs: int) -> bytes:
+    """Write a table as pandas does, with two notes, all 17 digits, and some blanks."""
+    random, rows = np.random.default_rng(5), np.arange(jobs)
+    frame = pandas.DataFrame({"note:day": rows // 40, "note:region": rows % 40})
+    frame["note:region"] = "region " + frame["note:region"].astype(str)
+    for feed in "Corn", "Wheat", "Barley", "Soybean meal":
+        frame[f"cost*:{feed}"] = random.lognormal(0, 0.15, jobs)
+    frame["rhs:protein"] = np.where(rows % 3, random.uniform(18, 24, jobs), np.nan)
+    return frame.to_csv(index_label="scenario").encode()
 
 
 def cpu_seconds(pid: int) -> float:
@@ -96,10 +112,9 @@ def main() -> None:
         service.up()
         batches = {one["name"]: one["id"] for one in service.get("/batches")["batches"]}
         names = [options.only] if options.only else list(PAGES)
-        for name, files in uploads(options.jobs).items() if set(names) - set(batches) else ():
-            if name in names and name not in batches:
-                batches[name] = service.upload(files, name=name)["id"]
         for name in names:
+            if name not in batches:
+                batches[name] = service.upload(upload(name, options.jobs), name=name)["id"]
             while service.get(f"/batches/{batches[name]}", wait=300)["finished_at"] is None:
                 pass
             check(service, name, batches[name])

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -82,8 +83,8 @@ class JobTable:
         return self.rows(order[wanted.offset :][: wanted.limit].tolist()), len(order)
 
     def rows(self, indexes: list[int]) -> list[JobRow]:
-        places = np.searchsorted([pack.first for pack in self.packs], indexes, side="right") - 1
-        holders = [self.packs[place] for place in places.tolist()]
+        holding = np.searchsorted([pack.first for pack in self.packs], indexes, side="right") - 1
+        holders = [self.packs[at] for at in holding.tolist()]
         wanted = defaultdict(list)
         for index, pack in zip(indexes, holders, strict=True):
             wanted[pack].append(index)
@@ -152,10 +153,10 @@ class JobTable:
 
     def _name_ranks(self) -> np.ndarray:
         ranks = np.full(len(self.status), np.nan)
-        names = [name for _, some in self._names_of(self.done) for name in some]
-        if names:
+        if self.done:
             known = np.concatenate([np.arange(p.first, p.first + p.size) for p in self.done])
-            ranks[known[natural_order(names)]] = np.arange(len(names))
+            names = chain.from_iterable(results.names(self._database, self.done))
+            ranks[known[natural_order(names)]] = np.arange(len(known))
         return ranks
 
 

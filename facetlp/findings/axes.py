@@ -1,4 +1,4 @@
-"""The rows, or the columns, of a table: which there are, their order, and each job's place."""
+"""The rows, or the columns, of a table: which there are, their order, and each job's position."""
 
 import calendar
 from dataclasses import dataclass
@@ -24,10 +24,10 @@ _CALENDARS = [
 
 @dataclass(frozen=True)
 class Levels:
-    """`places` has each job's position in `labels`, or -1."""
+    """`positions` has each job's position in `labels`, or -1."""
 
     labels: list[Level]
-    places: Ints
+    positions: Ints
     banded: bool = False
 
 
@@ -45,8 +45,8 @@ def levels_of(column: JobColumn, jobs: Flags, bands: int = 0) -> Levels:
     if column.codes is not None:
         return _texts(column, column.codes, jobs)
     levels = distinct(numbers[~np.isnan(numbers)])
-    places = np.where(np.isnan(numbers), -1, np.searchsorted(levels, numbers))
-    return Levels([one if np.isfinite(one) else str(one) for one in levels.tolist()], places)
+    positions = np.where(np.isnan(numbers), -1, np.searchsorted(levels, numbers))
+    return Levels([one if np.isfinite(one) else str(one) for one in levels.tolist()], positions)
 
 
 def _edges(numbers: Floats, bands: int) -> Floats:
@@ -57,13 +57,13 @@ def _edges(numbers: Floats, bands: int) -> Floats:
 
 def _bands(numbers: Floats, edges: Floats) -> Levels:
     labels: list[Level] = [f"{number_text(a)} to {number_text(b)}" for a, b in pairwise(edges)]
-    places = np.where(np.isfinite(numbers), bins_of(numbers, edges), -1)
+    positions = np.where(np.isfinite(numbers), bins_of(numbers, edges), -1)
     if (numbers == -np.inf).any():
-        labels, places = ["-inf", *labels], places + (places >= 0) + (numbers == -np.inf)
+        labels, positions = ["-inf", *labels], positions + (positions >= 0) + (numbers == -np.inf)
     if (numbers == np.inf).any():
-        places[numbers == np.inf] = len(labels)
+        positions[numbers == np.inf] = len(labels)
         labels.append("inf")
-    return Levels(labels, places, banded=True)
+    return Levels(labels, positions, banded=True)
 
 
 def _codes_among(codes: Ints, jobs: Flags) -> Ints:
@@ -82,6 +82,6 @@ def _texts(column: JobColumn, codes: Ints, jobs: Flags) -> Levels:
     number_of = np.full(len(column.texts) + 1, np.nan)
     number_of[codes] = column.numbers
     order = np.lexsort((ranks, number_of[present], np.array([not text for text in texts])))
-    place_of = np.full(len(column.texts) + 1, -1)
-    place_of[present[order]] = np.arange(len(order))
-    return Levels([texts[at] for at in order.tolist()], np.where(jobs, place_of[codes], -1))
+    position_of = np.full(len(column.texts) + 1, -1)
+    position_of[present[order]] = np.arange(len(order))
+    return Levels([texts[at] for at in order.tolist()], np.where(jobs, position_of[codes], -1))

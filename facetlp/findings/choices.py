@@ -40,10 +40,8 @@ class Choices:
         Where a limit varies, so do the quantities, and the plan changes only with its corner.
         """
         sweep, plans = source.sweep, self.plans
-        if sweep and 0 <= sweep.targets.slot.min(initial=0) <= sweep.targets.slot.max(
-            initial=0
-        ) < len(sweep.base.c):
-            return plans
+        if sweep and ((sweep.targets.slot >= 0) & (sweep.targets.slot < len(sweep.base.c))).all():
+            return plans  # only costs vary
         # An integer plan has no prices, and may lie at no corner.
         recur = not self.tally.has_prices and 2 * len(plans) <= plans.sizes.sum()
         return plans if recur or len(plans) <= len(self._corners) else self._corners
@@ -54,8 +52,8 @@ class Choices:
         binds = np.zeros((len(jobs), len(self.tally.rows)), np.bool_)
         for run, held in source.runs_of(jobs):
             for at in held.tolist():
-                x[at], _, slacks, _ = self.tally.vectors(run, jobs[at : at + 1] - run.first)
-                binds[at] = slacks == 0
+                plan, _, slacks, _ = self.tally.vectors(run, jobs[at : at + 1] - run.first)
+                x[at], binds[at] = plan[:, 0], slacks[:, 0] == 0
         return x, binds
 
     def groups(self, source: Source, grouping: Grouping, most: int) -> PlanGroups:

@@ -150,7 +150,7 @@ def load_columns(source: Source, wanted: Iterable[ColumnName]) -> dict[ColumnNam
     """Load columns, with one reading of the inputs for all that are inputs."""
     wanted = list(wanted)
     inputs = {one: ColumnBuilder(source.total) for one in wanted if one.kind == "input"}
-    for jobs, block in source.load_inputs() if inputs else ():
+    for jobs, block in source.load_inputs([one.name for one in inputs]) if inputs else ():
         for one, builder in inputs.items():
             builder.add(jobs, block[one.name])
     loaders = {"note": _note, "output": output_column, "variable": _variable, "job": _of_jobs}

@@ -1,8 +1,7 @@
 """What changed between two batches, job by job."""
 
-from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
-from itertools import chain, repeat
+from array import array
+from collections.abc import Iterator, Sequence
 from typing import Any, get_args
 
 import numpy as np
@@ -19,28 +18,42 @@ from facetlp.schema.findings import (
     Move,
 )
 from facetlp.schema.records import STATUS_NAMES
+from facetlp.solver.answers import Status
 from facetlp.solver.arrays import Flags, Floats, Ints
 from facetlp.solver.problem import default_names
 
 _KINDS: tuple[Any, ...] = (*get_args(ChangeKind), "same")
 _STATUS, _OBJECTIVE, _PLAN, _ADDED, _REMOVED, _SAME = range(len(_KINDS))
-_NUMBERS_HELD = 2**23  # of one batch's plans, while the other's are read against them
+_NUMBERS_HELD = 2**22  # of one batch's plans, while the other's are read against them
 _MOVES = 3
 # Around zero a share means nothing, so `within` also applies to this much of the largest number.
 _NEAR_ZERO = 1e-6
 
 
 class _Jobs:
-    """The name and the status of every job in a batch, finished or not."""
+    """The status of every job in a batch, finished or not, and a hash of its name."""
 
     def __init__(self, source: Source) -> None:
         self.source, self.status = source, source.status.copy()
-        solved = source.load_names(range(len(source.parts)))
-        runs = dict(zip((part.start for part in source.parts), solved, strict=True))
-        for first, status, names in source.unsolved():
-            runs[first] = names
-            self.status[first : first + len(names)] = status
-        self.names = list(chain.from_iterable(runs[first] for first in sorted(runs)))
+        self.keys = np.empty(source.total, np.int64)
+        for first, status, names in self._runs():
+            jobs = slice(first, first + len(names))
+            self.keys[jobs] = np.fromiter(map(hash, names), np.int64, len(names))
+            self.status[jobs] = self.status[jobs] if status is None else status
+
+    def names(self, jobs: Ints) -> dict[int, str]:
+        """Read some names again, since a million would take too much memory to keep."""
+        return {
+            job: names[job - first]
+            for first, _, names in (self._runs() if len(jobs) else ())
+            for job in jobs[(first <= jobs) & (jobs < first + len(names))].tolist()
+        }
+
+    def _runs(self) -> Iterator[tuple[int, Status | None, list[str]]]:
+        parts = self.source.parts
+        for part, names in zip(parts, self.source.load_names(range(len(parts))), strict=True):
+            yield part.start, None, names
+        yield from self.source.unsolved()
 
     def job(self, index: int) -> ComparedJob | None:
         if index < 0:
@@ -57,8 +70,7 @@ class _Jobs:
 def compare(first: Source, second: Source, options: CompareOptions) -> Comparison:
     """Match jobs by name. Changes of status come first, then those of the objective by size."""
     before, after = _Jobs(first), _Jobs(second)
-    old, new = _matched(before.names, after.names)
-    both = (old >= 0) & (new >= 0)
+    old, new = _matched(before.keys, after.keys)
     was, now = _taken(first.objective, old), _taken(second.objective, new)
     difference = now - was
     kinds = np.select(
@@ -70,7 +82,8 @@ def compare(first: Source, second: Source, options: CompareOptions) -> Compariso
         ],
         [_ADDED, _REMOVED, _STATUS, _OBJECTIVE],
         _SAME,
-    )
+    ).astype(np.int8)
+    del was, now
     size = np.where(kinds == _OBJECTIVE, abs(difference), 0.0)
     tied = np.flatnonzero((kinds == _SAME) & has_plan(_taken(before.status, old)))
     plans_compared = _keeps_plans(first) and _keeps_plans(second)
@@ -83,9 +96,10 @@ def compare(first: Source, second: Source, options: CompareOptions) -> Compariso
 
     listed = np.flatnonzero(kinds == _KINDS.index(options.kind) if options.kind else kinds != _SAME)
     page = listed[np.lexsort((-size[listed], kinds[listed]))][options.offset :][: options.limit]
+    old_names, new_names = before.names(old[page]), after.names(new[page][old[page] < 0])
     changes = [
         JobChange(
-            name=before.names[old[at]] if old[at] >= 0 else after.names[new[at]],
+            name=old_names[old[at]] if old[at] >= 0 else new_names[new[at]],
             kind=_KINDS[kinds[at]],
             before=before.job(int(old[at])),
             after=after.job(int(new[at])),
@@ -100,7 +114,7 @@ def compare(first: Source, second: Source, options: CompareOptions) -> Compariso
             for at, one, other in zip(solved[pairs].tolist(), x, y, strict=True):
                 changes[at].moves = largest_moves(names, one, other, options.within)
     counts = dict(zip(_KINDS, np.bincount(kinds, minlength=len(_KINDS)).tolist(), strict=True))
-    known = difference[both & np.isfinite(difference)]
+    known = difference[np.isfinite(difference)]
     return Comparison(
         counts={k: counts[k] for k in ("same", "plan", "objective", "status", "added", "removed")},
         higher=int((difference[kinds == _OBJECTIVE] > 0).sum()),
@@ -112,30 +126,22 @@ def compare(first: Source, second: Source, options: CompareOptions) -> Compariso
     )
 
 
-def _matched(before: list[str], after: list[str]) -> tuple[Ints, Ints]:
-    """Pair the jobs' indexes, with -1 for a job that one batch lacks."""
-    old = np.arange(len(before))
-    if before == after:
+def _matched(before: Ints, after: Ints) -> tuple[Ints, Ints]:
+    """Pair the indexes of equal keys, with -1 for a job that one batch lacks."""
+    old, new = np.arange(len(before)), np.full(len(before), -1)
+    if np.array_equal(before, after):
         return old, old
-    keys: Sequence[Hashable] = before
-    index: dict[Hashable, int] = dict(zip(after, range(len(after)), strict=True))
-    if len(index) < len(after) or len(set(before)) < len(before):
-        keys, index = _numbered(before), dict(zip(_numbered(after), range(len(after)), strict=True))
-    new = np.fromiter(map(index.get, keys, repeat(-1)), np.int64, len(keys))
-    is_added = np.ones(len(after), np.bool_)
-    is_added[new[new >= 0]] = False
-    added = np.flatnonzero(is_added)
-    return np.concatenate([old, np.full(len(added), -1)]), np.concatenate([new, added])
+    _, here, there = np.intersect1d(_numbered(before), _numbered(after), True, True)
+    new[here] = there
+    added = np.delete(np.arange(len(after)), there)
+    return np.append(old, np.full(len(added), -1)), np.append(new, added)
 
 
-def _numbered(names: list[str]) -> list[tuple[str, int]]:
+def _numbered(keys: Ints) -> Ints:
     """Tell repeats of a name apart, so that the second in one batch meets the second in another."""
-    seen: Counter[str] = Counter()
-    keys = []
-    for name in names:
-        seen[name] += 1
-        keys.append((name, seen[name]))
-    return keys
+    order, numbered = np.argsort(keys, kind="stable"), keys.copy()
+    numbered[order] += np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    return numbered
 
 
 def _taken(values: Any, indexes: Ints) -> Any:
@@ -187,41 +193,38 @@ def _plans(
 
     A variable that one of the two models lacks counts there as unused.
     """
-    for models, model_of, starts, held in _held_plans(first, old):
-        pairs = np.flatnonzero(model_of >= 0)
+    for pairs, models, model_of, starts, held in _held_plans(first, old):
         for run, here in second.runs_of(new[pairs]):
             for names, alike, y in by_model(run, new[pairs[here]] - run.first):
-                found = pairs[here[alike]]
-                for model in np.unique(model_of[found]).tolist():
+                found = here[alike]
+                for model in np.flatnonzero(np.bincount(model_of[found])).tolist():
                     own, rows = models[model], model_of[found] == model
                     x = rows_at(held, starts[found[rows]], len(own))
-                    yield found[rows], *_side_by_side(own, x, names, y[rows])
+                    yield pairs[found[rows]], *_side_by_side(own, x, names, y[rows])
 
 
 def _held_plans(
     source: Source, jobs: Ints
-) -> Iterator[tuple[list[tuple[str, ...]], Ints, Ints, Floats]]:
-    """Yield as many of these jobs' plans at a time as memory allows, end to end.
+) -> Iterator[tuple[Ints, list[tuple[str, ...]], Ints, Ints, Floats]]:
+    """Yield as many of these jobs at a time as memory allows, as their positions in `jobs`.
 
-    With them come the models' names, each job's model or else -1, and where its plan starts.
+    With them come the models' names, each job's model, where its plan starts, and the plans.
     """
     runs = source.runs_of(jobs)
     while True:
         models: dict[tuple[str, ...], int] = {}
-        model_of, starts = np.full(len(jobs), -1), np.zeros(len(jobs), np.int64)
-        plans, held = [], 0
+        blocks, plans = [], array("d")
         for run, here in runs:
             for names, alike, x in by_model(run, jobs[here] - run.first):
-                model_of[here[alike]] = models.setdefault(names, len(models))
-                starts[here[alike]] = held + len(names) * np.arange(len(x))
-                plans.append(x.ravel())
-                held += x.size
-            if held >= _NUMBERS_HELD:
+                model = np.full(len(x), models.setdefault(names, len(models)))
+                blocks.append([here[alike], model, len(plans) + len(names) * np.arange(len(x))])
+                plans.frombytes(x.tobytes())
+            if len(plans) >= _NUMBERS_HELD:
                 break
-        if not plans:
+        if not blocks:
             return
-        plans = [np.concatenate(plans)]
-        yield list(models), model_of, starts, plans[0]
+        positions, model_of, starts = np.hstack(blocks)
+        yield positions, list(models), model_of, starts, np.frombuffer(plans)
 
 
 def _side_by_side(

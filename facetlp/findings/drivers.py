@@ -56,7 +56,7 @@ class _Sample:
     def __init__(self, source: Source, values: Floats) -> None:
         names = source.input_names
         most = max(min(_SAMPLE_JOBS, _SAMPLE_CELLS // len(names)), 100)
-        blocks = list(source.load_inputs(most))
+        blocks = list(source.load_inputs(names, most))
         jobs = np.concatenate([jobs for jobs, _ in blocks])
         self.inputs = np.empty((len(names), len(jobs)))
         self.is_text = np.zeros(len(names), np.bool_)
@@ -83,15 +83,18 @@ def rank_drivers(source: Source, values: Floats) -> Ranking:
     in_sample.add(sample.inputs, sample.y)
     glimpse = in_sample.fits()
     likely = np.lexsort((-glimpse.share, ~glimpse.varies))[:_COLUMNS_KEPT].tolist()
+    grid = list(source.study.vary) if source.study else []
+    likely += map(names.index, grid if len(grid) <= _COLUMNS_KEPT else ())  # for its heat map
     kept = {at: ColumnBuilder(source.total) for at in [*likely, *np.flatnonzero(sample.is_text)]}
     first, differs = None, np.zeros(len(names), np.bool_)
-    for jobs, block in source.load_inputs():
+    for jobs, block in source.load_inputs(names):
         for at, builder in kept.items():
             builder.add(jobs, block[names[at]])
         inputs, valued = _matrix(block, names), np.isfinite(y[jobs])
         in_all.add(inputs if valued.all() else inputs[:, valued], y[jobs[valued]])
         first = np.fmax.reduce(inputs, axis=1) if first is None else first
-        differs |= (np.fmin.reduce(inputs, axis=1) < first) | (inputs > first[:, None]).any(axis=1)
+        differs |= np.fmin.reduce(inputs, axis=1) < first
+        differs |= np.fmax.reduce(inputs, axis=1) > first
     columns, fits = {at: builder.column() for at, builder in kept.items()}, in_all.fits()
 
     shown, on_grid = evidence.controlled(sample.inputs, sample.y, _hidden(source, sample.jobs))

@@ -36,11 +36,11 @@ def controlled(inputs: Floats, y: Floats, others: Ints) -> tuple[Flags, Flags]:
     """
     tokens = np.random.default_rng(0).integers(2**63, size=(len(inputs), 1), dtype=np.uint64)
     hashes = _mixed(_mixed(np.ascontiguousarray(inputs + 0.0).view(np.uint64)) + tokens)
-    whole = hashes.sum(axis=0) + _mixed(others.astype(np.uint64))
+    combined = hashes.sum(axis=0) + _mixed(others.astype(np.uint64))
     shown, paired = np.zeros((2, len(inputs)), np.bool_)
     for at, own in enumerate(hashes):
-        order = np.argsort(whole - own)
-        pairs = (np.diff((whole - own)[order]) == 0) & (np.diff(own[order]) != 0)
+        order = np.argsort(combined - own)
+        pairs = (np.diff((combined - own)[order]) == 0) & (np.diff(own[order]) != 0)
         shown[at] = (abs(np.diff(y[order]))[pairs] > _DIFFERENT).any()
         paired[at] = 3 * pairs.sum() >= len(y)
     return shown, paired

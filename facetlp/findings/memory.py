@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from facetlp.findings.choices import Choices
 from facetlp.findings.columns import ColumnName, JobColumn, load_columns
-from facetlp.findings.source import Source, has_plan
+from facetlp.findings.source import Source, has_plan, read_ahead
 from facetlp.findings.tally import Tally, UnlikeModels
 from facetlp.schema.records import names_of
 
@@ -62,10 +62,14 @@ class Memory:
             return self._choices
         tally = self._tally or Tally(source.total, *names_of(*source.first_plan))
         tallied, self._tally, self._tallied = self._tallied, None, set()  # in case a load fails
+        fresh = (
+            at
+            for at, part in enumerate(source.parts)
+            if part not in tallied and has_plan(source.summaries[at].status).any()
+        )
         try:
-            for at, part in enumerate(source.parts):
-                if part not in tallied and has_plan(source.summaries[at].status).any():
-                    tally.add(source.load(at))
+            for run in read_ahead(source.load, fresh):
+                tally.add(run)
         except UnlikeModels:
             self.unlike = True
             return None

@@ -1,32 +1,36 @@
 """Sorting names as people count: week 2 before week 10, and x=-1 before x=0.25 before x=0.5."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
-from facetlp.solver.arrays import Ints
+from facetlp.solver.arrays import Floats, Ints
 
 # A dash is a minus only at the start or after an equals sign. A double holds 15 digits exactly.
 _NUMBER = re.compile(r"([-0-9](?:(?<=[0-9])|(?<![^\0=]-)[0-9])[0-9]{0,14}+(?:\.[0-9]++)?+)")
-_DIGIT_BITS = 7
+_NAMES_AT_ONCE = 10_000
 
 
-def natural_order(names: Sequence[str]) -> Ints:
+def natural_order(names: Iterable[str]) -> Ints:
     """Give the positions that sort the names, ignoring case. Ties keep their order."""
-    text = "\0".join(names)
-    if text.count("\0") >= len(names):
-        text = "\0".join(name.replace("\0", "\1") for name in names)
-    # One split of all the names together is several times quicker than a key for each.
-    pieces = _NUMBER.split(text.casefold())
-    numbers = np.fromiter(map(float, pieces[1::2]), np.float64, len(pieces) // 2)
-    pieces[1::2] = _sortable(np.unique(numbers, return_inverse=True)[1])
-    keys = "".join(pieces).split("\0")
-    return np.array(sorted(range(len(names)), key=keys.__getitem__), np.int64)
+    keys, names = [], iter(names)
+    while some := list(islice(names, _NAMES_AT_ONCE)):
+        text = "\0".join(some)
+        if text.count("\0") >= len(some):
+            text = "\0".join(name.replace("\0", "\1") for name in some)
+        # One split of many names together is several times quicker than a key for each.
+        pieces = _NUMBER.split(text.casefold())
+        pieces[1::2] = _sortable(np.fromiter(map(float, pieces[1::2]), np.float64))
+        keys += "".join(pieces).split("\0")
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)
 
 
-def _sortable(ranks: Ints) -> list[str]:
-    """Spell each rank in five letters. The first is a digit, and none is the separator."""
-    letters = np.full((len(ranks), 5), ord("0"), np.uint32)
-    letters[:, 1:] = 1 + (ranks[:, None] >> _DIGIT_BITS * np.arange(3, -1, -1)) % 2**_DIGIT_BITS
-    return letters.view("U5").ravel().tolist()
+def _sortable(numbers: Floats) -> list[str]:
+    """Spell each number in 11 letters that sort as it does. The first is a digit, none is NUL."""
+    bits = (numbers + 0.0).view(np.uint64)
+    bits = np.where(numbers < 0, ~bits, bits | np.uint64(2**63))
+    letters = np.full((len(bits), 11), ord("0"), np.uint32)
+    letters[:, 1:] = 1 + (bits[:, None] >> np.arange(63, -1, -7, dtype=np.uint64) & np.uint64(127))
+    return letters.view("U11").ravel().tolist()

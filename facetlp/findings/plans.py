@@ -31,16 +31,16 @@ class Grouping:
         return len(self.sizes)
 
     @classmethod
-    def of(cls, total: int, jobs: Ints, keys: Ints) -> "Grouping":
-        """Group the jobs that have equal keys."""
-        by_key = np.argsort(keys)
-        jobs, starts = jobs[by_key], np.flatnonzero(np.append(True, np.diff(keys[by_key]) != 0))
+    def of(cls, total: int, jobs: Ints, parted: Flags) -> "Grouping":
+        """Group a list of jobs, which `parted` cuts between neighbours."""
+        starts = np.flatnonzero(np.append(True, parted))
         sizes, firsts = np.diff(starts, append=len(jobs)), np.minimum.reduceat(jobs, starts)
-        order = np.argsort(firsts - sizes * total)
-        ranks, group_of = np.empty_like(order), np.full(total, -1)
-        ranks[order] = np.arange(len(order))
-        group_of[jobs] = np.repeat(ranks, sizes)
-        return cls(group_of, sizes[order], firsts[order])
+        # Sorting values is several times quicker than finding the order that sorts them.
+        ranked = np.sort(firsts - sizes * total)
+        group_of = np.full(total, -1)
+        group_of[ranked % total] = np.arange(len(ranked))
+        group_of[jobs] = np.repeat(group_of[firsts], sizes)
+        return cls(group_of, -(ranked // total), ranked % total)
 
 
 class Fingerprints:
@@ -52,7 +52,7 @@ class Fingerprints:
 
     def __init__(self, total: int, variables: int, rows: int) -> None:
         random = np.random.default_rng(0)
-        shape = (variables + 1, 2)
+        shape = (2, variables + 1)
         self._directions = random.uniform(1, 2, shape) * random.choice([-1, 1], shape)
         self._tokens = random.integers(-(2**63), 2**63, 2 * variables + rows)
         self._added = np.zeros(total, np.bool_)
@@ -60,35 +60,48 @@ class Fingerprints:
         self._projections = np.zeros((2, total))
 
     def add(self, jobs: Ints, x: Floats, at_limit: Flags) -> None:
-        """Add one plan for each row of `x`, in which an unused variable is exactly zero.
+        """Add one plan for each column of `x`, in which an unused variable is exactly zero.
 
         `at_limit` marks each plan's variables, and then its rows.
         """
         used = x != 0
-        largest = abs(x).max(axis=1, keepdims=True, initial=0.0)
+        largest = abs(x).max(axis=0, initial=0.0)
         largest[largest == 0] = 1.0
         # On a logarithmic scale, one tolerance serves quantities of any size.
-        logarithms, cells = x / (largest * _SMALL), np.flatnonzero(used)
-        logarithms.put(cells, np.arcsinh(logarithms.take(cells)))
-        projections = logarithms @ self._directions[:-1] + np.log(largest) * self._directions[-1]
-        self._added[jobs], self._projections[:, jobs] = True, projections.T
+        logarithms, cells = x * (1 / _SMALL / largest), np.flatnonzero(used)
+        logarithms.ravel()[cells] = np.arcsinh(logarithms.take(cells))
+        self._added[jobs] = True
+        self._projections[:, jobs] = self._directions @ np.vstack([logarithms, np.log(largest)])
         # These sums wrap around, as a hash should.
-        self._mixes[jobs] = mixes = used @ self._tokens[: x.shape[1]]
-        self._corners[jobs] = mixes + at_limit @ self._tokens[x.shape[1] :]
+        self._mixes[jobs] = mixes = np.einsum("i,ij", self._tokens[: len(x)], used)
+        self._corners[jobs] = mixes + np.einsum("i,ij", self._tokens[len(x) :], at_limit)
 
     def mixes(self) -> Grouping:
-        jobs = np.flatnonzero(self._added)
-        return Grouping.of(len(self._added), jobs, self._mixes[jobs])
+        return self._by_key(self._mixes)
 
     def corners(self) -> Grouping:
-        jobs = np.flatnonzero(self._added)
-        return Grouping.of(len(self._added), jobs, self._corners[jobs])
+        return self._by_key(self._corners)
 
     def plans(self) -> Grouping:
         """Split the jobs wherever the sorted values of either projection leave a gap."""
+        first, second = self._projections
+        jobs = self._in_order_of(first)
+        apart = np.diff(first[jobs]) > SAME_PLAN
+
+        def differ() -> Flags:
+            return (np.diff(self._mixes[jobs]) != 0) | (abs(np.diff(second[jobs])) > SAME_PLAN)
+
+        # Only the few runs that meet in the first projection by chance need sorting again.
+        runs = np.append(0, np.cumsum(apart))
+        mixed = np.flatnonzero(np.isin(runs, runs[1:][differ() & ~apart], kind="table"))
+        some = jobs[mixed]
+        jobs[mixed] = some[np.lexsort((second[some], self._mixes[some], runs[mixed]))]
+        return Grouping.of(len(first), jobs, apart | differ())
+
+    def _by_key(self, keys: Ints) -> Grouping:
+        jobs = self._in_order_of(keys)
+        return Grouping.of(len(keys), jobs, np.diff(keys[jobs]) != 0)
+
+    def _in_order_of(self, keys: Ints | Floats) -> Ints:
         jobs = np.flatnonzero(self._added)
-        keys = self._mixes[jobs]
-        for projection, factor in zip(self._projections[:, jobs], (1, len(jobs)), strict=True):
-            order = np.argsort(projection)
-            keys[order[1:]] += factor * np.cumsum(np.diff(projection[order]) > SAME_PLAN)
-        return Grouping.of(len(self._added), jobs, keys)
+        return jobs[np.argsort(keys[jobs])]

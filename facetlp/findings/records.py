@@ -6,11 +6,11 @@ from itertools import chain
 
 import numpy as np
 
-from facetlp.findings.source import Source
+from facetlp.findings.source import InputBlock, Source
 from facetlp.schema.stored import Column, Labels, Layout, Results, Summary
 from facetlp.schema.wire import Result
 from facetlp.solver.answers import Answers, Status
-from facetlp.solver.arrays import Floats, Ints, offsets
+from facetlp.solver.arrays import Floats, offsets
 
 _JOBS_A_PART = 5_000
 
@@ -68,13 +68,12 @@ class RecordSource(Source):
             answers.slacks[abs(answers.duals) > 0] = 0.0  # a row that has a price binds
         return Results(self.parts[part].start, labels, answers)
 
-    def load_inputs(self, most: int | None = None) -> Iterator[tuple[Ints, dict[str, Column]]]:
+    def load_inputs(self, names: Sequence[str], most: int | None = None) -> Iterator[InputBlock]:
         jobs = np.arange(self.total)
         if most is not None and most < self.total:
             jobs = np.sort(np.random.default_rng(0).choice(jobs, most, replace=False))
         for block in np.array_split(jobs, len(self.parts)):
             inputs = [self._records[job].inputs for job in block.tolist()]
-            names = self.input_names
             yield block, {name: Column.of([one.get(name) for one in inputs]) for name in names}
 
     def load_note(self, name: str) -> Iterator[tuple[int, list[str]]]:

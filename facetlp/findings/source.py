@@ -2,8 +2,11 @@
 
 import bisect
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,6 +19,25 @@ from facetlp.schema.study import Study
 from facetlp.schema.sweep import NumberStyle, Sweep
 from facetlp.solver.answers import Status
 from facetlp.solver.arrays import Codes, Flags, Floats, Ints
+
+InputBlock: TypeAlias = tuple[Ints, dict[str, Column]]  # some jobs, and their inputs by name
+
+_THREADS = 2
+
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+
+
+def read_ahead(read: Callable[[_T], _R], items: Iterable[_T]) -> Iterator[_R]:
+    """Map in order, a few items ahead in other threads. Parsing and unpacking release the GIL."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        waiting: deque[Future[_R]] = deque()
+        for item in items:
+            waiting.append(pool.submit(read, item))
+            if len(waiting) > _THREADS:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
 
 
 def has_plan(status: Codes) -> Flags:
@@ -51,8 +73,8 @@ class Source(ABC):
     def note_names(self) -> list[str]: ...
 
     @abstractmethod
-    def load_inputs(self, most: int | None = None) -> Iterator[tuple[Ints, dict[str, Column]]]:
-        """Yield blocks of jobs with their inputs: all, or about `most` from all over the batch."""
+    def load_inputs(self, names: Sequence[str], most: int | None = None) -> Iterator[InputBlock]:
+        """Yield these inputs for all the jobs, or for about `most` from all over the batch."""
 
     @abstractmethod
     def load_note(self, name: str) -> Iterator[tuple[int, list[str]]]:
@@ -133,18 +155,18 @@ class Source(ABC):
         return part, index - self.parts[part].start
 
     def names_of(self, indexes: Sequence[int]) -> list[str]:
-        places = [self.locate(index) for index in indexes]
-        parts = sorted({part for part, _ in places})
+        located = [self.locate(index) for index in indexes]
+        parts = sorted({part for part, _ in located})
         names = dict(zip(parts, self.load_names(parts), strict=True))
-        return [names[part][position] for part, position in places]
+        return [names[part][position] for part, position in located]
 
     def runs_of(self, indexes: Ints) -> Iterator[tuple[Results, Ints]]:
         """Yield each part that holds some of these jobs, with their positions in `indexes`."""
         order = np.argsort(indexes, kind="stable")
         starts = [part.start for part in self.parts]
-        for part, held in enumerate(np.split(order, np.searchsorted(indexes[order], starts))[1:]):
-            if len(held):
-                yield self.load(part), held
+        held = np.split(order, np.searchsorted(indexes[order], starts))[1:]
+        parts = [part for part, some in enumerate(held) if len(some)]
+        return zip(read_ahead(self.load, parts), (held[part] for part in parts), strict=True)
 
 
 def by_model(run: Results, jobs: Ints) -> Iterator[tuple[tuple[str, ...], Ints, Floats]]:

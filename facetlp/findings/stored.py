@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from types import ModuleType
 
 import numpy as np
 
-from facetlp.chunks.loading import load_inputs, load_labels, load_notes
+from facetlp.chunks.loading import load_inputs, load_labels
 from facetlp.errors import InputError
-from facetlp.findings.source import Source
-from facetlp.schema.stored import Column, Results, Summary, job_id
+from facetlp.findings.source import InputBlock, Source, read_ahead
+from facetlp.schema.stored import Chunk, Results, Summary, job_id
 from facetlp.schema.sweep import Sweep
 from facetlp.schema.wire import Batch
 from facetlp.solver.answers import Status
@@ -57,34 +58,36 @@ class StoredSource(Source):
             return list(self.study.table.notes) if self.study.table else []
         return list(self.sweep.columns.notes) if self.sweep else []
 
-    def load_inputs(self, most: int | None = None) -> Iterator[tuple[Ints, dict[str, Column]]]:
+    def load_inputs(self, names: Sequence[str], most: int | None = None) -> Iterator[InputBlock]:
         sweep, random = self.sweep, np.random.default_rng(0)
-        if sweep is None:
-            return
+        assert sweep is not None
         sampled = most is not None and most < sum(map(len, self.parts))
         if sweep.study:
             jobs = np.flatnonzero(self.finished)
             jobs = np.sort(random.choice(jobs, most, replace=False)) if sampled else jobs
-            for block in self._blocks(jobs):
-                yield block, Scenarios(sweep, block).inputs
+            yield from ((block, Scenarios(sweep, block).inputs) for block in self._blocks(jobs))
             return
         firsts = self._chunk_firsts()
         firsts = firsts[:: math.ceil(len(firsts) / _CHUNKS_SAMPLED)] if sampled else firsts
-        for first in firsts:
-            chunk = results.load_chunk(self._database, self._batch_id, first)
-            size = min(chunk.count, most // len(firsts) + 1) if most and sampled else chunk.count
+
+        def read(first: int) -> InputBlock:
+            chunk = self._chunk(first)
+            if not (most and sampled):
+                return first + np.arange(chunk.count), _reader().read_inputs(chunk, sweep, names)
+            size = min(chunk.count, most // len(firsts) + 1)
             start = int(random.integers(chunk.count - size + 1))
-            yield first + start + np.arange(size), load_inputs(chunk, sweep, start, start + size)
+            return first + start + np.arange(size), load_inputs(chunk, sweep, start, start + size)
+
+        yield from (map if sampled else read_ahead)(read, firsts)
 
     def load_note(self, name: str) -> Iterator[tuple[int, list[str]]]:
-        assert self.sweep is not None
-        if self.sweep.study:
-            for block in self._blocks(np.arange(self.total)):
-                yield int(block[0]), Scenarios(self.sweep, block).note(name)
-            return
-        for first in self._chunk_firsts():
-            chunk = results.load_chunk(self._database, self._batch_id, first)
-            yield first, load_notes(chunk, self.sweep, 0, chunk.count)[name]
+        sweep = self.sweep
+        assert sweep is not None
+        if sweep.study:
+            blocks = self._blocks(np.arange(self.total))
+            return ((int(block[0]), Scenarios(sweep, block).note(name)) for block in blocks)
+        read = _reader().read_note
+        return read_ahead(lambda at: (at, read(self._chunk(at), sweep, name)), self._chunk_firsts())
 
     def is_maximised(self, index: int) -> bool | None:
         part, job = self.locate(index)
@@ -105,13 +108,15 @@ class StoredSource(Source):
     def unsolved(self) -> Iterator[tuple[int, Status, list[str]]]:
         for pack in self._packs:
             if pack.state != "done":
-                sweep = self.sweep
-                chunk = results.load_chunk(self._database, self._batch_id, pack.input_first)
+                sweep, chunk = self.sweep, self._chunk(pack.input_first)
                 status = Status.CANCELLED if pack.ended else Status.PENDING
                 yield pack.first, status, load_labels(chunk, sweep, *pack.span).names
 
     def job_id(self, index: int) -> str:
         return job_id(self._batch_id, index)
+
+    def _chunk(self, first: int) -> Chunk:
+        return results.load_chunk(self._database, self._batch_id, first)
 
     def _chunk_firsts(self) -> list[int]:
         return sorted({pack.input_first for pack in self._done})
@@ -119,3 +124,9 @@ class StoredSource(Source):
     def _blocks(self, jobs: Ints) -> Iterator[Ints]:
         step = _CELLS_A_BLOCK // (len(self.input_names) + 1) + 1
         return (jobs[start : start + step] for start in range(0, len(jobs), step))
+
+
+def _reader() -> ModuleType:
+    from facetlp.findings import chunk_columns  # pyarrow is large
+
+    return chunk_columns

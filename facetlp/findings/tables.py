@@ -60,10 +60,10 @@ def make_table(
     levels = _levels(source, axes, columns, bands, banding)
     rows, across = levels[0], levels[1] if len(levels) > 1 else None
     shape = len(rows.labels), len(across.labels) if across else 1
-    cell_of = rows.places
+    cell_of = rows.positions
     if across:
-        placed = (rows.places >= 0) & (across.places >= 0)
-        cell_of = np.where(placed, rows.places * shape[1] + across.places, -1)
+        placed = (rows.positions >= 0) & (across.positions >= 0)
+        cell_of = np.where(placed, rows.positions * shape[1] + across.positions, -1)
     table = PivotTable(
         rows=rows.labels,
         columns=across.labels if across else ["plan" if statistic == "plan" else value.name],

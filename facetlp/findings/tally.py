@@ -15,43 +15,44 @@ from facetlp.solver.arrays import Floats, Ints
 _NOISE = 1e-10
 _LEAST_QUANTITY, _MOST_NOISE = 1e-13, 1e-7
 _LEAST_PRICE = 1e-9
-_CELLS_AT_ONCE = 2**16
+_CELLS_AT_ONCE = 2**18
 
 
-def without_noise(x: Floats) -> Floats:
-    """Set round-off around zero to zero. Each plan lies along the last axis."""
-    largest = abs(x).max(axis=-1, keepdims=True, initial=0.0)
-    return np.where(abs(x) > np.clip(_NOISE * largest, _LEAST_QUANTITY, _MOST_NOISE), x, 0.0)
+def without_noise(x: Floats, axis: int = -1) -> Floats:
+    """Set round-off around zero to zero. Each plan lies along this axis."""
+    sizes = abs(x)
+    largest = sizes.max(axis=axis, keepdims=True, initial=0.0)
+    return x * (sizes > np.clip(_NOISE * largest, _LEAST_QUANTITY, _MOST_NOISE)) + 0.0
 
 
 @dataclass(frozen=True)
 class Spread:
-    """For each column: how many values it had, and their least, mean and greatest (else NaN)."""
+    """Each name's least, mean and greatest value, or NaN if it has none."""
 
-    count: Ints
     low: Floats
     mean: Floats
     high: Floats
 
 
 class Totals:
-    """Gathers each column's spread from rows that come in blocks. NaN counts as no value."""
+    """Gathers each name's spread from blocks of names × jobs. NaN counts as no value."""
 
     def __init__(self, width: int) -> None:
         self._count, self._sum = np.zeros(width, np.int64), np.zeros(width)
         self._low, self._high = np.full(width, np.nan), np.full(width, np.nan)
 
     def add(self, block: Floats) -> None:
-        block = block.T.copy()  # NumPy is quicker along rows
-        missing = np.isnan(block)
-        self._count += block.shape[1] - np.count_nonzero(missing, axis=1)
         self._low = np.fmin(self._low, np.fmin.reduce(block, axis=1))
         self._high = np.fmax(self._high, np.fmax.reduce(block, axis=1))
-        self._sum += (np.where(missing, 0.0, block) if missing.any() else block).sum(axis=1)
+        self._count += block.shape[1]
+        if (missing := np.isnan(block)).any():
+            self._count -= np.count_nonzero(missing, axis=1)
+            block = np.fmax(block, 0.0) + np.fmin(block, 0.0)  # several times quicker than `where`
+        self._sum += block.sum(axis=1)
 
     def spread(self) -> Spread:
         mean = np.clip(self._sum / np.maximum(self._count, 1), self._low, self._high)
-        return Spread(self._count.copy(), self._low, mean, self._high)
+        return Spread(self._low, mean, self._high)
 
 
 class UnlikeModels(Exception):
@@ -75,22 +76,24 @@ class Tally:
             x, reduced_costs, slacks, duals = self.vectors(run, jobs)
             used, binds = x != 0, slacks == 0
             self.values.add(x)
-            self.prices.add(np.where(binds, duals, np.nan))
-            self.used += used.sum(axis=0)
-            self.binding += binds.sum(axis=0)
+            with np.errstate(invalid="ignore"):
+                self.prices.add(duals * binds / binds)  # NaN unless the row binds
+            self.used += np.count_nonzero(used, axis=1)
+            self.binding += np.count_nonzero(binds, axis=1)
             self.has_prices = self.has_prices or not np.isnan(reduced_costs).all()
             at_bound = used & (abs(reduced_costs) > _LEAST_PRICE)
-            self.fingerprints.add(run.first + jobs, x, np.hstack([at_bound, binds]))
+            self.fingerprints.add(run.first + jobs, x, np.vstack([at_bound, binds]))
 
     def vectors(self, run: Results, jobs: Ints) -> tuple[Floats, Floats, Floats, Floats]:
         """Give the values, reduced costs, slacks and duals of jobs that share a layout.
 
-        Each has a row for each job, in the order of `variables` or of `rows`.
+        Each has a column for each job, and a row for each of `variables` or of `rows`. NumPy is
+        much quicker along long rows.
         """
         answers, (variables, rows) = run.answers, names_of(run, int(jobs[0]))
         columns = _gatherer(answers.col_at, jobs, variables, self.variables)
         lines = _gatherer(answers.row_at, jobs, rows, self.rows)
-        x = without_noise(columns(answers.x))
+        x = without_noise(columns(answers.x), axis=0)
         return x, columns(answers.reduced_costs), lines(answers.slacks), lines(answers.duals)
 
     def _blocks(self, run: Results) -> Iterator[Ints]:
@@ -98,7 +101,7 @@ class Tally:
         solved = np.flatnonzero(has_plan(run.answers.status))
         layouts = run.labels.layout_of[solved]
         step = max(1, _CELLS_AT_ONCE // (len(self.variables) + len(self.rows) + 1))
-        for layout in np.unique(layouts):
+        for layout in np.flatnonzero(np.bincount(layouts)):
             jobs = solved[layouts == layout]
             yield from (jobs[start : start + step] for start in range(0, len(jobs), step))
 
@@ -109,9 +112,9 @@ def _gatherer(
     if (at[jobs + 1] - at[jobs] != len(wanted)).any():
         raise UnlikeModels
     if names == wanted:
-        return lambda flat: rows_at(flat, at[jobs], len(wanted))
+        return lambda flat: rows_at(flat, at[jobs], len(wanted)).T.copy()
     position = {name: index for index, name in enumerate(names)}
     if position.keys() != set(wanted):
         raise UnlikeModels
     order = [position[name] for name in wanted]
-    return lambda flat: rows_at(flat, at[jobs], len(wanted)).take(order, axis=1)
+    return lambda flat: rows_at(flat, at[jobs], len(wanted)).T[order]

@@ -11,7 +11,7 @@ from facetlp.findings.tally import without_noise
 def grouped(plans):
     x = without_noise(np.array(plans, np.float64))
     prints = Fingerprints(len(x), x.shape[1], 0)
-    prints.add(np.arange(len(x)), x, np.zeros(x.shape, bool))
+    prints.add(np.arange(len(x)), x.T.copy(), np.zeros(x.T.shape, bool))
     return [
         [np.flatnonzero(one.group_of == group).tolist() for group in range(len(one))]
         for one in (prints.plans(), prints.mixes())
@@ -68,3 +68,10 @@ def test_inputs_that_are_no_finite_number_are_counted_and_left_out():
         (1, 1, 0),
         (2, 2, 1),
     ]
+
+
+def test_plans_that_meet_in_one_projection_are_still_told_apart():
+    prints = Fingerprints(6, 1, 0)
+    prints.add(np.arange(6), np.ones((1, 6)), np.zeros((1, 6), bool))
+    prints._projections[:] = [0, 0, 0, 0, 0, 1], [5, 7, 5, 7, 7, 7]
+    assert prints.plans().group_of.tolist() == [1, 0, 1, 0, 0, 2]

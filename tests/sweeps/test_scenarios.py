@@ -203,7 +203,7 @@ def test_a_mapped_column_drives_many_targets_and_the_rest_are_notes():
     mapping = MAPPING + "Price,cost,Corn,,\nprice,cost*,Soy,,-2\nprice,coef,cap,Soy,0.5"
     first, blank = jobs_of("site,note:a,price,x,x\n007,1.50,4,p,q\n8,,,,", mapping)
     assert (first.name, first["c"], first["A"][3]) == ("007", [4, -40], [1, 2])
-    assert first.notes == {"site": "007", "note:a": "1.50", "x": "p", "x (2)": "q"}
+    assert first.notes == {"site": "007", "a": "1.50", "x": "p", "x (2)": "q"}
     assert blank.numbers == UNCHANGED
 
 
