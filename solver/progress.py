@@ -146,3 +146,4 @@ class Found:
     faces: Faces | None = None
     rays: dict[int, Floats] = field(default_factory=dict)  # by entry of the frontier
     worker: str = ""
+    released: Faces | None = None  # where a scenario's face had no proof, its search without a pin

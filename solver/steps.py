@@ -77,13 +77,18 @@ def search(
         return steps.search(pack, progress, slot, options, stop, worker)
     assert progress.frontier is not None and progress.picks is not None
     frontier, picks = progress.frontier, progress.picks
-    faces, rays = search_faces(pack, frontier, picks[slot], options, stop, start, slot)
+    # A scenario's face is near its optimum, so a few more pivots cost less than another round.
+    releases = start and not options.lone and options.hyperplanes != "all" and frontier.dense.any()
+    released = Faces.blank(frontier) if releases else None
+    faces, rays = search_faces(pack, frontier, picks[slot], options, stop, start, slot, released)
     if options.hyperplanes == "race":
-        ends = bool(np.isin(faces.outcome, _RACE_ENDS).all())
-        return Found(ends, faces=faces, rays=rays, worker=worker)
-    goes_on = (faces.outcome[:, None] == UNDECIDED).any(axis=1) | is_exhaustive(frontier, options)
-    needs_higher = goes_on & (picks[slot + 1 :] != NO_PICK).any(axis=0)
-    return Found(not needs_higher.any(), faces=faces, rays=rays, worker=worker)
+        settles = np.isin(faces.outcome, _RACE_ENDS).all()
+    else:
+        goes_on = (faces.outcome[:, None] == UNDECIDED).any(axis=1) | is_exhaustive(
+            frontier, options
+        )
+        settles = not (goes_on & (picks[slot + 1 :] != NO_PICK).any(axis=0)).any()
+    return Found(bool(settles), faces=faces, rays=rays, worker=worker, released=released)
 
 
 def reduce(

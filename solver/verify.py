@@ -23,6 +23,7 @@ CLEAR = 3
 
 _OPTIMAL, _INFEASIBLE, _UNBOUNDED = map(int, (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED))
 _PASSES = 12
+_MOST_TRANSPOSED = 2**15  # entries
 _EPSILON = 2.0**-53  # the relative error of one rounding
 
 
@@ -35,6 +36,7 @@ class _Model(NamedTuple):
     indptr: Indices
     indices: Indices
     values: Floats
+    columns: Floats  # the same, a column after another, or nothing unless the matrix is full
     c0: float
     sense: float
 
@@ -73,6 +75,7 @@ def grade(pack: Pack, answers: Answers, jobs: Indices) -> Codes:
         (answers.objective, answers.reduced_costs, answers.slacks),
         grades,
         np.empty((5, (sizes[1:] - sizes[:-1]).max(initial=0))),
+        np.empty(min(len(pack.values), _MOST_TRANSPOSED)),
     )
     answers.verified[jobs] = grades != FAILS
     return grades
@@ -87,22 +90,34 @@ def _check_jobs(
     derived: tuple[Floats, Floats, Floats],
     grades: Codes,
     scratch: Floats,
+    columns: Floats,
 ) -> None:
     (all_x, all_duals, rays, ray_at), (objective, reduced_costs, slacks) = given, derived
     total, rest, terms, noise = scratch[0], scratch[1], scratch[2], scratch[3]
+    matrix, cells = (-1, -1, -1, -1, -1), 0
     for position in range(len(jobs)):
         job = jobs[position]
         a, b, r, s = pack.col_at[job], pack.col_at[job + 1], pack.row_at[job], pack.row_at[job + 1]
         n, m = b - a, s - r
+        own = (pack.indptr_at[job], pack.indices_at[job], pack.values_at[job], m, n)
+        indptr, indices, values = (
+            pack.indptr[own[0] :],
+            pack.indices[own[1] :],
+            pack.values[own[2] :],
+        )
+        if own != matrix:
+            is_full = m * n == indptr[m] <= len(columns)
+            matrix, cells = own, _transpose(indices, values, m, n, columns) if is_full else 0
         model = _Model(
             pack.c[a:b],
             pack.lower[a:b],
             pack.upper[a:b],
             pack.row_lower[r:s],
             pack.row_upper[r:s],
-            pack.indptr[pack.indptr_at[job] :],
-            pack.indices[pack.indices_at[job] :],
-            pack.values[pack.values_at[job] :],
+            indptr,
+            indices,
+            values,
+            columns[:cells],
             pack.c0[job],
             1.0 if pack.maximize[job] else -1.0,
         )
@@ -138,6 +153,17 @@ def _check_jobs(
         grades[position] = found
 
 
+@inner
+def _transpose(indices: Indices, values: Floats, m: int, n: int, columns: Floats) -> int:
+    """Copy a full matrix by columns, and return its size, or 0 if a row is out of order."""
+    strays = 0
+    for i in range(m):
+        for j in range(n):
+            strays |= indices[np.uint64(i * n + j)] ^ j
+            columns[np.uint64(j * m + i)] = values[np.uint64(i * n + j)]
+    return 0 if strays else m * n
+
+
 @inlined
 def _add(total: float, rest: float, term: float) -> tuple[float, float]:
     """Add a term, and keep in `rest` what rounding takes from the total (Knuth's TwoSum)."""
@@ -147,8 +173,24 @@ def _add(total: float, rest: float, term: float) -> tuple[float, float]:
 
 
 @inner
+def _sum_lines(lines: Floats, factors: Floats, total: Floats, rest: Floats, terms: Floats) -> None:
+    """Sum a full matrix's lines, each times its factor. It is quick, and gives the same bits."""
+    for k in range(len(total)):
+        total[k] = rest[k] = terms[k] = 0.0
+    for at in range(len(factors)):
+        line, factor = lines[at * len(total) :], factors[at]
+        for k in range(len(total) if factor != 0.0 else 0):
+            term = line[k] * factor
+            total[k], rest[k] = _add(total[k], rest[k], term)
+            terms[k] += abs(term)
+
+
+@inner
 def _sum_rows(model: _Model, x: Floats, rows: _Sums) -> None:
     """Compute A·x."""
+    if len(model.columns):
+        _sum_lines(model.columns, x, rows.total, rows.rest, rows.terms)
+        return
     for i in range(len(rows.total)):
         total = rest = terms = 0.0
         for p in range(np.uint64(model.indptr[i]), np.uint64(model.indptr[i + 1])):
@@ -161,6 +203,9 @@ def _sum_rows(model: _Model, x: Floats, rows: _Sums) -> None:
 @inner
 def _sum_columns(model: _Model, y: Floats, cols: _Sums) -> None:
     """Compute Aᵀ·y."""
+    if len(model.columns):
+        _sum_lines(model.values, y, cols.total, cols.rest, cols.terms)
+        return
     for j in range(len(cols.total)):
         cols.total[j] = cols.rest[j] = cols.terms[j] = 0.0
     for i in range(len(y)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from facetlp.solver import tolerances
 from facetlp.solver.arrays import Floats, Indices
+from facetlp.solver.exact.lanes import LANES, get, get_some, spread, store, total
 from facetlp.solver.exact.tableau import Tableau, violation
 from facetlp.solver.jit import as_bool, as_int, inlined, inner
 from facetlp.solver.pack import Pack
@@ -134,7 +135,7 @@ def refine_certificate(
         _refine_dual(t, pack, job, outcome, values[t.n :] if outcome == OPTIMAL else ray)
 
 
-@inner
+@inlined
 def _row(pack: Pack, job: int, i: int) -> tuple[Indices, Floats]:
     """Return the columns and the entries of one of the job's rows."""
     first, last = pack.indptr[pack.indptr_at[job] + i], pack.indptr[pack.indptr_at[job] + i + 1]
@@ -154,7 +155,13 @@ def _refine_primal(t: Tableau, pack: Pack, job: int, x: Floats, is_ray: bool) ->
             columns, entries = _row(pack, job, v - t.n)
             target = t.far[j] if is_ray else t.value[j] + reach * t.far[j]
             residual, terms = target * t.unit[v], 0.0
-            for p in range(len(columns)):
+            if t.is_full:
+                sums = sizes = spread(0.0)
+                for p in range(0, t.n, LANES):
+                    products = get_some(entries, p, t.n - p) * get_some(x, p, t.n - p)
+                    sums, sizes = sums + products, sizes + abs(products)
+                residual, terms = residual - total(sums), total(sizes)
+            for p in range(0 if t.is_full else len(columns)):
                 term = entries[p] * x[np.uint32(columns[p])]
                 residual, terms = residual - term, terms + abs(term)
             residuals[j] = residual / t.unit[v]
@@ -178,12 +185,18 @@ def _refine_dual(t: Tableau, pack: Pack, job: int, outcome: int, y: Floats) -> N
     The weights of a Farkas ray price them at zero, but for the variable whose row is the proof.
     """
     residuals, terms = t.alpha, t.ratio
-    for v in range(t.n):
-        residuals[v], terms[v] = pack.c[pack.col_at[job] + v] if outcome == OPTIMAL else 0.0, 0.0
+    priced = t.n if outcome == OPTIMAL else 0
+    for v in range(0, t.n, LANES):
+        store(residuals, v, get_some(pack.c, pack.col_at[job] + v, priced - v))
+        store(terms, v, 0.0)
     for i in range(t.m):
         if y[i] != 0.0:
             columns, entries = _row(pack, job, as_int(i))
-            for p in range(len(columns)):
+            for p in range(0, t.n if t.is_full else 0, LANES):
+                products = get_some(entries, p, t.n - p) * y[i]
+                store(residuals, p, get(residuals, p) - products)
+                store(terms, p, get(terms, p) + abs(products))
+            for p in range(0 if t.is_full else len(columns)):
                 residuals[np.uint32(columns[p])] -= entries[p] * y[i]
                 terms[np.uint32(columns[p])] += abs(entries[p] * y[i])
     needed = False

@@ -51,15 +51,14 @@ def prepare(
 
 
 def search(
-    pack: Pack, frontier: Frontier, picks: Indices, stop: StopCheck
+    pack: Pack, frontier: Frontier, picks: Indices, stop: StopCheck, released: Faces | None = None
 ) -> tuple[Faces, dict[int, Floats]]:
-    faces, rays, space = Faces.blank(frontier), np.zeros(frontier.at[-1]), workspace()
-    run_kernel(
-        lambda first: search_jobs(space, pack, frontier, faces, rays, picks, first),
-        len(picks),
-        stop,
-    )
-    return faces, cut_rays(pack, frontier, faces, rays)
+    """Search the picked faces. With `released`, one that has no proof goes on there, unpinned."""
+    faces, rays = Faces.blank(frontier), np.zeros(frontier.at[-1])
+    after = released or faces._replace(outcome=faces.outcome[:0])
+    arguments = (workspace(), pack, frontier, faces, rays, picks, after)
+    run_kernel(lambda first: search_jobs(*arguments, first), len(picks), stop)
+    return faces, cut_rays(pack, frontier, faces, rays) | cut_rays(pack, frontier, after, rays)
 
 
 def run_kernel(kernel: Callable[[int], int], count: int, stop: StopCheck) -> None:

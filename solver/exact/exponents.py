@@ -10,7 +10,9 @@ import numpy as np
 from facetlp.solver.arrays import Codes, Floats
 from facetlp.solver.exact.lanes import (
     LANES,
+    exponent_of,
     get,
+    get_some,
     greatest,
     if_above,
     larger,
@@ -18,8 +20,9 @@ from facetlp.solver.exact.lanes import (
     smaller,
     spread,
     store,
+    total,
 )
-from facetlp.solver.jit import inner
+from facetlp.solver.jit import inlined, inner
 
 _MOST_PASSES = 8
 _SETTLED = 16.0  # a pass that moves no unit by more than this factor is the last
@@ -39,16 +42,17 @@ def two_to(exponent: int) -> float:
     return float(np.int64((exponent + _BIAS) << _MANTISSA_BITS).view(np.float64))
 
 
-@inner
-def typical(first: Floats, second: Floats) -> float:
+@inlined
+def typical(first: Floats, second: Floats, start: int, stop: int) -> float:
     """Estimate the geometric mean of the nonzero, finite sizes in both, or return inf for none."""
-    total = count = 0
-    for i in range(len(first)):
-        a, b = abs(first[i]), abs(second[i])
-        counts_a, counts_b = (a > 0.0) & (a < _NO_SIZE), (b > 0.0) & (b < _NO_SIZE)
-        total += _exponent_of(a) * counts_a + _exponent_of(b) * counts_b
-        count += counts_a + counts_b
-    return two_to(total // count) if count else np.inf
+    sums = counts = spread(0.0)
+    for i in range(start, stop, LANES):
+        for values in (first, second):
+            size = abs(get_some(values, i, stop - i))
+            counted = if_above(_NO_SIZE, size, if_above(size, 0.0, 1.0, 0.0), 0.0)
+            sums, counts = sums + exponent_of(size) * counted, counts + counted
+    count = total(counts)
+    return two_to(int(np.floor(total(sums) / count))) if count else np.inf
 
 
 @inner

@@ -22,7 +22,7 @@ from facetlp.solver.exact.corner import (
 from facetlp.solver.exact.exponents import find_exponents
 from facetlp.solver.exact.increments import increments
 from facetlp.solver.exact.tableau import Tableau, build, fill, load, same_matrix
-from facetlp.solver.jit import as_bool, as_int, inner, kernel
+from facetlp.solver.jit import as_bool, as_int, inlined, inner, kernel
 from facetlp.solver.pack import Pack
 from facetlp.solver.progress import (
     BASIC,
@@ -73,8 +73,9 @@ def prepare_jobs(
         exponents, basis = frontier.exponents[a:b], frontier.basis[a:b]
         known = same_matrix(pack, job, scaled_job)
         if known:
+            same = frontier.exponents[frontier.at[scaled_job] :]
             for v in range(b - a):
-                exponents[v] = frontier.exponents[frontier.at[scaled_job] + v]
+                exponents[v] = same[v]
         else:
             fill(t, pack, job)
             find_exponents(t, exponents)
@@ -90,8 +91,9 @@ def prepare_jobs(
         eliminate(t)
         sense = 1.0 if pack.maximize[job] else -1.0
         corner_objective[job] = sense * write_corner(t, corner[cols:last_col]) + pack.c0[job] + 0.0
+        best_basis = frontier.best_basis[a:b]
         for v in range(b - a):
-            basis[v] = frontier.best_basis[a + v] = t.basis[v]
+            basis[v] = best_basis[v] = t.basis[v]
         frontier.violated[job] = rank_hyperplanes(t, frontier.ranks[a:b])
         if frontier.violated[job] == 0:
             faces.outcome[job] = read_solved_face(t, -1, 0.0, sense, faces.values[a:b], rays[a:b])
@@ -113,9 +115,13 @@ def search_jobs(
     faces: Faces,
     rays: Floats,
     picks: Indices,
+    released: Faces,
     first: int,
 ) -> int:
-    """Search the picked face of each entry from `first`. Returns the next entry."""
+    """Search the picked face of each entry from `first`. Returns the next entry.
+
+    If `released` has entries, a search that ends without a proof goes on there without its pin.
+    """
     t, work = space[0], 0
     for entry in range(first, len(picks)):
         if work > _CALL_BUDGET:
@@ -126,37 +132,70 @@ def search_jobs(
         a, b = frontier.at[entry], frontier.at[entry + 1]
         basis = frontier.basis if pin >= 0 else frontier.best_basis
         load(t, pack, job, frontier.exponents[a:b], basis[a:b])
+        low, high = t.lower[max(pin, 0)], t.upper[max(pin, 0)]
         outward = _pin(t, pin, frontier.ranks[a + pin] > 0) if pin >= 0 else 0.0
-        outcome = UNSEARCHED
-        while outcome == UNSEARCHED:
-            # Rebuilding the tableau now and then keeps round-off from piling up in it.
-            build(t, pack, job, as_bool(False))
-            go_to_corner(t)
-            outcome = increments(t, pin, 100 + 3 * min(t.m, t.n))
-            if outcome == UNSEARCHED and (
-                t.pivots > PIVOTS_A_VARIABLE * (b - a + 10) or t.work > JOB_BUDGET
-            ):
-                outcome = STALLED
-        sense, values = 1.0 if pack.maximize[job] else -1.0, faces.values[a:b]
-        if outcome == EMPTY:
-            outcome = read_empty_face(t, pin, outward, rays[a:b])
-        elif outcome == SOLVED:
-            outcome = read_solved_face(t, pin, outward, sense, values, rays[a:b])
-        refine_certificate(t, pack, job, outcome, values, rays[a:b])
-        if outcome == UNBOUNDED:
-            faces.objective[entry] = sense * np.inf
-        elif outcome in (SOLVED, OPTIMAL):
-            faces.objective[entry] = (
-                objective_of(pack.c[pack.col_at[job] :][: t.n], values) + pack.c0[job]
-            )
-        if outcome == SOLVED:
-            write_multipliers(t, values)
-        for v in range(b - a):
-            faces.basis[a + v] = t.basis[v]
-        faces.outcome[entry], faces.engine[entry] = outcome, _DENSE
-        faces.pivots[entry], faces.spent[entry] = t.pivots, t.work * SECONDS_A_CELL
+        build(t, pack, job, as_bool(False))
+        outcome = _search(t, pack, job, pin, outward, faces.values[a:b], rays[a:b])
+        _write_face(t, pack, job, outcome, faces, entry, a)
+        if outcome in (SOLVED, EMPTY) and len(released.outcome):
+            work += t.work
+            _release(t, pin, low, high)
+            outcome = _search(t, pack, job, as_int(-1), 0.0, released.values[a:b], rays[a:b])
+            _write_face(t, pack, job, outcome, released, entry, a)
         work += t.work
     return len(picks)
+
+
+@inlined
+def _search(
+    t: Tableau, pack: Pack, job: int, pin: int, outward: float, values: Floats, ray: Floats
+) -> int:
+    """Search from the tableau's basis, and write the certificate."""
+    while True:
+        go_to_corner(t)
+        outcome = increments(t, pin, 100 + 3 * min(t.m, t.n))
+        if outcome != UNSEARCHED:
+            break
+        if t.pivots > PIVOTS_A_VARIABLE * (t.n + t.m + 10) or t.work > JOB_BUDGET:
+            return STALLED
+        # Rebuilding the tableau now and then keeps round-off from piling up in it.
+        build(t, pack, job, as_bool(False))
+    if outcome == EMPTY:
+        outcome = read_empty_face(t, pin, outward, ray)
+    elif outcome == SOLVED:
+        outcome = read_solved_face(
+            t, pin, outward, 1.0 if pack.maximize[job] else -1.0, values, ray
+        )
+    refine_certificate(t, pack, job, outcome, values, ray)
+    return outcome
+
+
+@inlined
+def _write_face(
+    t: Tableau, pack: Pack, job: int, outcome: int, faces: Faces, entry: int, at: int
+) -> None:
+    values, basis = faces.values[at:], faces.basis[at:]
+    if outcome == UNBOUNDED:
+        faces.objective[entry] = np.inf if pack.maximize[job] else -np.inf
+    elif outcome in (SOLVED, OPTIMAL):
+        costs = pack.c[pack.col_at[job] :][: t.n]
+        faces.objective[entry] = objective_of(costs, values) + pack.c0[job]
+    if outcome == SOLVED:
+        write_multipliers(t, values)
+    for v in range(t.n + t.m):
+        basis[v] = t.basis[v]
+    faces.outcome[entry], faces.engine[entry] = outcome, _DENSE
+    faces.pivots[entry], faces.spent[entry] = t.pivots, t.work * SECONDS_A_CELL
+
+
+@inner
+def _release(t: Tableau, pin: int, low: float, high: float) -> None:
+    """Give the pinned variable its own bounds again, for a new search from where this one is."""
+    t.lower[pin], t.upper[pin] = low, high
+    t.pivots = t.work = 0
+    for i in range(t.m):
+        if t.basic[i] == pin:
+            t.low[i], t.high[i] = low, high
 
 
 @inner

@@ -18,7 +18,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 LANES = 8
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_INDEX = ir.IntType(32)
+_INDEX, _WORD = ir.IntType(32), ir.IntType(64)
 
 
 class _LanesType(types.Type):
@@ -98,9 +98,16 @@ def _folding(combine: Callable[..., Any]) -> Any:
 
 
 def _first_equal(builder: Any, a: Any, b: Any) -> Any:
-    word = ir.IntType(64)
-    mask = builder.zext(builder.bitcast(builder.fcmp_ordered("==", a, b), ir.IntType(LANES)), word)
-    return builder.cttz(builder.or_(mask, word(1 << LANES)), ir.IntType(1)(1))
+    mask = builder.zext(builder.bitcast(builder.fcmp_ordered("==", a, b), ir.IntType(LANES)), _WORD)
+    return builder.cttz(builder.or_(mask, _WORD(1 << LANES)), ir.IntType(1)(1))
+
+
+def _exponent(builder: Any, a: Any) -> Any:
+    """Move the exponent's bits into the mantissa of 2⁵², and take that and the bias away."""
+    words = ir.VectorType(_WORD, LANES)
+    field = builder.lshr(builder.bitcast(a, words), words([52] * LANES))
+    shifted = builder.bitcast(builder.or_(field, words([0x433 << 52] * LANES)), _VECTOR)
+    return builder.fsub(shifted, _VECTOR([2.0**52 + 1023] * LANES))
 
 
 _operation(_add, key=operator.add)
@@ -114,6 +121,7 @@ multiply_add = _operation(lambda builder, a, b, c: _call(builder, "fmuladd", a, 
 if_above = _operation(_if_above)  # if_above(a, b, then, otherwise)
 smaller = _operation(_smaller)  # these two give their second operand where either is NaN
 larger = _operation(_larger)
+exponent_of = _operation(_exponent)  # ⌊log₂ a⌋ of a positive number
 total = _folding(_add)
 least = _folding(_smaller)
 greatest = _folding(_larger)
@@ -125,11 +133,17 @@ def get(array: Any, at: int) -> Any:
     raise NotImplementedError("only kernels can call this")
 
 
+def get_some(array: Any, at: int, count: int) -> Any:
+    """Do the same for an array with no padding: lanes from `count` on are zero, and not read."""
+    raise NotImplementedError("only kernels can call this")
+
+
 def store(array: Any, at: int, lanes: Any) -> None:
     raise NotImplementedError("only kernels can call this")
 
 
 type_callable(get)(lambda _: lambda array, at: _LANES)
+type_callable(get_some)(lambda _: lambda array, at, count: _LANES)
 type_callable(store)(lambda _: lambda array, at, lanes: types.none)
 
 
@@ -142,6 +156,16 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @lower_builtin(get, types.Array, types.Integer)
 def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.load(_address(context, builder, signature, values), align=8)
+
+
+@lower_builtin(get_some, types.Array, types.Integer, types.Integer)
+def _get_some(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    count = context.cast(builder, values[2], signature.args[2], types.float64)
+    mask = builder.fcmp_ordered(">", _vector(builder, count), _VECTOR([*map(float, range(LANES))]))
+    operands = _address(context, builder, signature, values), _INDEX(8), mask, _VECTOR(None)
+    kind = ir.FunctionType(_VECTOR, [operand.type for operand in operands])
+    name = f"llvm.masked.load.v{LANES}f64.p0v{LANES}f64"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
 
 @lower_builtin(store, types.Array, types.Integer, types.Any)

@@ -58,9 +58,10 @@ def search_faces(
     stop: StopCheck,
     start: Start | None = None,
     slot: int = 0,
+    released: Faces | None = None,
 ) -> tuple[Faces, dict[int, Floats]]:
     """Search the picked faces: on a tableau, in one call of each kernel, or else in HiGHS."""
-    faces, rays = dense.search(pack, frontier, picks, stop)
+    faces, rays = dense.search(pack, frontier, picks, stop, released)
     large, reused = ~frontier.dense & (picks != NO_PICK), None
     if isinstance(start, shared.SharedStart) and not slot:
         entries, reused = (large & (picks == RELEASED)).nonzero()[0], start.highs
@@ -136,7 +137,10 @@ class Round:
             self.workers.append(found.worker)
         picks = self._name_winners(found.faces, picks)
         self.take_maximum(found.faces, found.rays, picks)
-        self._record(found.faces, picks, self.workers.index(found.worker))
+        worker = self.workers.index(found.worker)
+        self._record(found.faces, picks, worker)
+        if found.released is not None:
+            self._take_release(found.released, found.rays, worker)
 
     def _name_winners(self, faces: Faces, picks: Indices) -> Indices:
         """Return the picks, with the hyperplane of the optimum for each search without a pin."""
@@ -221,15 +225,19 @@ class Round:
 
     def _release_pin(self, released: Flags) -> None:
         """Drop the pin, and finish from the best face's basis, which gives the missing proof."""
-        frontier = self.frontier
         self.exhaustive = self.exhaustive & ~released  # no other face is left to compare with
         picks = np.where(released, RELEASED, NO_PICK).astype(np.int32)
-        faces, rays = search_faces(self.pack, frontier, picks, self.options, self.stop, self.start)
-        picks = self._name_winners(faces, picks)
+        found = search_faces(self.pack, self.frontier, picks, self.options, self.stop, self.start)
+        self._take_release(*found, -1)
+
+    def _take_release(self, faces: Faces, rays: dict[int, Floats], worker: int) -> None:
+        """Take the answers of searches with no pin, and list any new hyperplane that they name."""
+        frontier = self.frontier
+        picks = self._name_winners(faces, np.full(len(frontier.job), RELEASED, np.int32))
         self.take_maximum(faces, rays, picks)
         searched = frontier.priorities[frontier.at[:-1][picks >= 0] + picks[picks >= 0]] == SEARCHED
         picks[(picks >= 0).nonzero()[0][searched]] = NO_PICK
-        self._record(faces, picks, -1)
+        self._record(faces, picks, worker)
 
     def _finish_log(self) -> None:
         if self.entries:

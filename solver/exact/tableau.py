@@ -13,9 +13,19 @@ import numpy as np
 from facetlp.solver import tolerances
 from facetlp.solver.arrays import Codes
 from facetlp.solver.exact.exponents import two_to, typical
-from facetlp.solver.exact.lanes import LANES, get, multiply_add, spread, store, total
+from facetlp.solver.exact.lanes import (
+    LANES,
+    get,
+    get_some,
+    if_above,
+    larger,
+    multiply_add,
+    spread,
+    store,
+    total,
+)
 from facetlp.solver.exact.vectors import add_multiple, dot, padded
-from facetlp.solver.jit import as_int, inner
+from facetlp.solver.jit import as_int, inlined, inner
 from facetlp.solver.pack import Pack
 from facetlp.solver.progress import BASIC, FREE, UPPER
 
@@ -29,7 +39,7 @@ _CACHE_LINE = 64
 
 
 def _arrays(kind: type, *names: str) -> list[tuple[str, type, tuple[int]]]:
-    return [(name, kind, (MOST_VARIABLES,)) for name in names]
+    return [(name, kind, (MOST_VARIABLES + LANES,)) for name in names]
 
 
 # One record, so that a function takes the whole workspace as a single pointer.
@@ -57,6 +67,8 @@ _TABLEAU = np.dtype(
             (name, np.int64)
             for name in (
                 "far_count",
+                "is_full",  # every row of the matrix has all its entries, in order
+                "cached_is_full",
                 "has_free",
                 "unstable",
                 "perturbed",
@@ -108,28 +120,33 @@ def load(t: Tableau, pack: Pack, job: int, exponents: Codes, basis: Codes) -> No
     t.work = 40 * (m + n)
     sense = 1.0 if pack.maximize[job] else -1.0
     for v in range(n + m):
-        t.unit[v], t.basis[v] = two_to(exponents[v]), basis[v]
-    for v in range(n + m, t.width):
-        t.unit[v] = 1.0
-    for j in range(n):
-        shrink, at = two_to(-exponents[j]), np.uint64(cols + j)
-        t.cost[j] = sense * pack.c[at] * t.unit[j]
-        t.lower[j], t.upper[j] = pack.lower[at] * shrink, pack.upper[at] * shrink
-    for i in range(m):
-        shrink, at = two_to(-exponents[n + i]), np.uint64(rows + i)
-        t.cost[n + i] = 0.0
-        t.lower[n + i], t.upper[n + i] = pack.row_lower[at] * shrink, pack.row_upper[at] * shrink
-    bound = min(typical(t.lower[:n], t.upper[:n]), typical(t.lower[n : n + m], t.upper[n : n + m]))
-    cost = typical(t.cost[:n], t.cost[:n])
+        t.unit[v] = two_to(exponents[v])
+    for v in range(n + m):
+        t.basis[v] = basis[v]
+    store(t.unit, n + m, 1.0)
+    for j in range(0, n, LANES):
+        unit = get(t.unit, j)
+        store(t.cost, j, sense * get_some(pack.c, cols + j, n - j) * unit)
+        store(t.lower, j, get_some(pack.lower, cols + j, n - j) / unit)
+        store(t.upper, j, get_some(pack.upper, cols + j, n - j) / unit)
+    for i in range(0, m, LANES):
+        unit = get(t.unit, n + i)
+        store(t.cost, n + i, 0.0)
+        store(t.lower, n + i, get_some(pack.row_lower, rows + i, m - i) / unit)
+        store(t.upper, n + i, get_some(pack.row_upper, rows + i, m - i) / unit)
+    first = as_int(0)
+    bound = min(typical(t.lower, t.upper, first, n), typical(t.lower, t.upper, n, n + m))
+    cost = typical(t.cost, t.cost, first, n)
     t.typical_cost = cost if cost < np.inf else 1.0
     t.primal_tolerance = tolerances.PRIMAL * (bound if bound < np.inf else 1.0)
     t.dual_tolerance = tolerances.DUAL * t.typical_cost
     # A stand-in for infinity would swamp every other digit. Should it bind, the check will tell.
-    for v in range(n + m):
-        huge = tolerances.LARGE_BOUND * max(t.primal_tolerance / tolerances.PRIMAL, 1.0 / t.unit[v])
-        low, high = t.lower[v], t.upper[v]
-        t.lower[v] = -np.inf if low <= -huge and low < high else low
-        t.upper[v] = np.inf if high >= huge and low < high else high
+    least = t.primal_tolerance / tolerances.PRIMAL
+    for v in range(0, n + m, LANES):
+        huge = tolerances.LARGE_BOUND * larger(least, 1.0 / get(t.unit, v))
+        low, high = get(t.lower, v), get(t.upper, v)
+        store(t.lower, v, if_above(low, 0.0 - huge, low, if_above(high, low, -np.inf, low)))
+        store(t.upper, v, if_above(huge, high, high, if_above(high, low, np.inf, high)))
 
 
 @inner
@@ -163,19 +180,26 @@ def fill(t: Tableau, pack: Pack, job: int) -> None:
     n, width = t.n, t.width
     indptr = pack.indptr[pack.indptr_at[job] :]
     indices, values = pack.indices[pack.indices_at[job] :], pack.values[pack.values_at[job] :]
-    for p in range(t.m * width):
-        t.cells[p] = 0.0
+    t.is_full = _is_full(pack, job, t.m, n)
     for i in range(t.m):
-        first, last, at = np.uint64(indptr[i]), np.uint64(indptr[i + 1]), np.uint64(i * width)
-        strays = np.int32(indptr[i + 1] - indptr[i] != n)
-        for j in range(0 if strays else n):
-            strays |= indices[first + np.uint64(j)] ^ np.int32(j)
-        if strays:
-            for q in range(first, last):
-                t.cells[at + np.uint32(indices[q])] = values[q]
-        else:  # a full row in order is a plain copy
-            for j in range(n):
-                t.cells[at + np.uint64(j)] = values[first + np.uint64(j)]
+        first, last, at = indptr[i], indptr[i + 1], i * width
+        for j in range(0, width, LANES):
+            store(t.cells, at + j, get_some(values, first + j, n - j) if t.is_full else spread(0.0))
+        for q in range(np.uint64(last if t.is_full else first), np.uint64(last)):
+            t.cells[np.uint64(at) + np.uint32(indices[q])] = values[q]
+
+
+@inlined
+def _is_full(pack: Pack, job: int, m: int, n: int) -> bool:
+    if pack.indptr[pack.indptr_at[job] + m] != m * n:
+        return False
+    indices, strays = pack.indices[pack.indices_at[job] :], np.int32(0)
+    for j in range(n if m else 0):
+        strays |= indices[j] ^ np.int32(j)
+    later = indices[n:]
+    for q in range((m - 1) * n):
+        strays |= later[q] ^ indices[q]
+    return not strays
 
 
 @inner
@@ -224,7 +248,7 @@ def _has_cached_basis(t: Tableau) -> bool:
 
 @inner
 def _save_to_cache(t: Tableau, job: int) -> None:
-    t.cached_job = job
+    t.cached_job, t.cached_is_full = job, t.is_full
     for p in range(t.m * t.width):
         t.cached_cells[p] = t.cells[p]
     for i in range(t.m):
@@ -237,6 +261,7 @@ def _save_to_cache(t: Tableau, job: int) -> None:
 
 @inner
 def _copy_from_cache(t: Tableau) -> None:
+    t.is_full = t.cached_is_full
     for p in range(t.m * t.width):
         t.cells[p] = t.cached_cells[p]
     for i in range(t.m):

@@ -226,6 +226,39 @@ def test_a_warm_start_gives_the_same_optima_in_fewer_pivots(name, size):
     assert warm_log.iterations.sum() < cold_log.iterations.sum()
 
 
+def test_a_scenario_whose_face_has_no_proof_is_finished_by_the_same_search():
+    [base] = family("blend", (25, 30), 1)
+    costs = base.c * np.random.default_rng(0).lognormal(0, 0.2, (60, 30))
+    pack, start, options = price_sweep(base, costs), steps.solved_start(base), Options()
+    progress = steps.prepare(pack, options, start=start)
+    found = stored(steps.search(pack, progress, 0, options, worker="one", start=start))
+    done = steps.reduce(pack, progress, [found], options, start=start)
+    assert done.width == 0 and done.answers.verified.all() and (done.log.worker == 0).all()
+    unproved = progress.frontier.job[found.faces.outcome != OPTIMAL]
+    assert len(unproved) > 5
+    for job in unproved:
+        optimum = highs_answer(pack.problem(job))[1]
+        assert done.answers.objective[job] == pytest.approx(optimum, rel=1e-9)
+        faces = dict(
+            zip(
+                done.log.k[done.log.job == job],
+                done.log.objective[done.log.job == job],
+                strict=True,
+            )
+        )
+        assert faces[done.answers.hyperplane[job]] == pytest.approx(optimum, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["blend", "production"])
+def test_the_order_of_a_full_rows_entries_changes_no_verdict(name):
+    for problem in family(name, (9, 13), 10):
+        order = np.arange(len(problem.values)).reshape(-1, 13)[:, ::-1].ravel()
+        turned = replace(problem, indices=problem.indices[order], values=problem.values[order])
+        answers, _ = solve(problem, turned)
+        assert answers.verified.all() and (answers.engine == Engine.DENSE).all()
+        np.testing.assert_allclose(answers.objective, highs_answer(problem)[1], rtol=1e-9)
+
+
 def test_any_start_is_harmless(mixed):
     rng = np.random.default_rng(1)
     for problem in mixed[:60]:

@@ -71,7 +71,8 @@ def pack_files(
 
     @functools.cache
     def position(names: bytes, is_lp: bool) -> int | None:
-        return (layout := _layout(names, is_lp)) and labeller.position(layout)
+        layout = _layout(names, is_lp)
+        return None if layout is None else labeller.position(layout)
 
     @functools.cache
     def effect(heading: bytes, c0: float) -> Problem:
