@@ -55,17 +55,20 @@ def _likeliest(sample: bytes) -> str:
     matches = charset_normalizer.from_bytes(
         # Twice, because the library does not judge fewer than eight letters.
         (sample + b"\n" * (len(sample) % 2)) * 2,
-        # A model's punctuation is noise to the library, so only zero bytes may rule a codec out.
-        threshold=1.0 if b"\0" in sample else math.inf,
+        threshold=math.inf,  # a model's punctuation is noise to the library
         cp_isolation=list(_RANKS),
         preemptive_behaviour=False,
     )
-    best = min(
-        matches,
-        key=lambda match: (_RANKS[match.encoding], match.chaos, match.encoding != "cp1252"),
-        default=None,
-    )
+    best = min(matches, key=_doubt, default=None)
     return best.encoding if best else "utf_8"
+
+
+def _doubt(match: charset_normalizer.CharsetMatch) -> tuple[float, ...]:
+    """Rank a reading. One that is full of NULs comes last, as no reader would take it."""
+    text, encoding = str(match), match.encoding
+    nuls, plain = text.count("\0"), len(text.encode("ascii", "ignore"))
+    is_binary = 8 * nuls > len(match.raw) or (nuls > 0 and match.chaos >= 1)
+    return is_binary, _RANKS[encoding], -plain, match.chaos, encoding != "cp1252"
 
 
 def encoding_warnings(encoding: str, file: str) -> tuple[str, ...]:

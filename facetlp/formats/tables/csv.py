@@ -77,12 +77,13 @@ class CsvTable(Table):
         """Join the lines of cells that hold line breaks. Return the rows, and the lines left."""
         numbers, records, at = [], [], 0
         while at < len(lines):
-            length = record_length(lines, at, self.delimiter) if '"' in lines[at] else 1
-            if length is None and not is_last and sum(map(len, lines[at:])) < MOST_ROW_CHARACTERS:
+            has_quote = '"' in lines[at]
+            length, is_open = record_length(lines, at, self.delimiter) if has_quote else (1, False)
+            if is_open and not is_last and sum(map(len, lines[at:])) < MOST_ROW_CHARACTERS:
                 break
             numbers.append(first + at)
-            records.append("\r".join(lines[at : at + (length or 1)]))
-            at += length or 1
+            records.append("\r".join(lines[at : at + length]))
+            at += length
         return RowBlock(numbers, records), lines[at:]
 
     def _whole_lines(self) -> Iterator[str]:

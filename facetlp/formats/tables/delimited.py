@@ -7,19 +7,23 @@ from collections.abc import Iterable
 
 # Excel allows 253 line breaks in a cell.
 _MOST_RECORD_LINES = 1000
+_INSIDE = '(?:[^"]++|"")*+'  # of quotes
 
 
-def record_length(lines: list[str], start: int, delimiter: str) -> int | None:
-    """Count the lines of the row that begins at `start`. None means that it is still open."""
-    span = range(start, min(len(lines), start + _MOST_RECORD_LINES))
-    # The csv module refuses spaces after a closing quote.
-    tidy = (re.sub(f'" ++(?![^{delimiter}])', '"', lines[at]) + "\n" for at in span)
-    reader = csv.reader(tidy, delimiter=delimiter, strict=True, skipinitialspace=True)
-    try:
-        next(reader)
-    except csv.Error:
-        return None if reader.line_num == len(span) < _MOST_RECORD_LINES else 1
-    return reader.line_num
+def record_length(lines: list[str], start: int, delimiter: str) -> tuple[int, bool]:
+    """Count the lines of the row that begins at `start`, and say if later ones could add to it."""
+    field, last = _field(delimiter), start
+    ends_open = re.compile(rf'(?:(?>{field}){delimiter})*? *+"{_INSIDE}\Z').match
+    if not ends_open(lines[start]):
+        return 1, False
+    for at in range(start + 1, min(len(lines), start + _MOST_RECORD_LINES)):
+        if '"' not in lines[at].replace('""', ""):
+            continue
+        if re.match(f'{_INSIDE}" *+(?![^{delimiter}])', lines[at]):
+            last = at
+        if last != at or not ends_open('"' + lines[at]):
+            return last - start + 1, False
+    return last - start + 1, len(lines) < start + _MOST_RECORD_LINES
 
 
 def split_record(record: str, delimiter: str) -> list[str]:
@@ -29,8 +33,7 @@ def split_record(record: str, delimiter: str) -> list[str]:
         return next(csv.reader([record], delimiter=delimiter, strict=True, skipinitialspace=True))
     except csv.Error:
         # Stray quotes are plain characters, which the csv module would refuse or drop.
-        field = rf'(?: *+"((?:[^"]++|"")*+)" *+|([^{delimiter}\n]*+)){delimiter}'
-        fields = re.findall(field, record + delimiter)
+        fields = re.findall(f"(?:{_field(delimiter)}){delimiter}", record + delimiter)
         return [plain or inside.replace('""', '"') for inside, plain in fields]
 
 
@@ -70,6 +73,11 @@ def _split_records(records: list[str], delimiter: str) -> list[list[str]]:
     if len(rows) == len(records):
         return rows
     return [split_record(record, delimiter) for record in records]
+
+
+def _field(delimiter: str) -> str:
+    """Give the pattern of a cell that is rightly quoted, or else of a plain one."""
+    return rf' *+"({_INSIDE})" *+(?![^{delimiter}])|([^{delimiter}\n]*+)'
 
 
 @functools.cache

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from facetlp.errors import InputError, LimitError
+from facetlp.formats.text import decode
 from facetlp.settings import Limits
 from facetlp.sweeps.scenarios import load_scenarios
 from tests.formats.tables.spreadsheets import (
@@ -114,6 +115,19 @@ def test_a_single_column_may_have_decimal_commas():
 def test_a_quote_that_is_never_closed_swallows_no_rows():
     jobs = jobs_of('scenario,cost:Corn\n"a,1\nb,2\n"c",3\n"d" ,4\n')
     assert [(job.name, job["c"][0]) for job in jobs] == [('"a', 1), ("b", 2), ("c", 3), ("d", 4)]
+
+
+@pytest.mark.parametrize("stray", ['"big" one', '"big', '5" pipe'])
+def test_a_stray_quote_does_not_split_a_row_with_a_line_break_in_a_cell(stray):
+    for row in (f'"a\nb",{stray},1', f'{stray},"a\nb",1'):
+        jobs = jobs_of(f"scenario,note:n,cost:Corn\n{row}\nc,,2\n")
+        assert [job["c"][0] for job in jobs] == [1, 2]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("text", ["MAXцена", "é\n\n≤", "€é  ", "  ≤", "ценаcost:x1"])
+def test_a_few_letters_of_utf16_need_no_mark(text, encoding):
+    assert decode(text.encode(encoding), "t.csv").text == text
 
 
 def test_line_breaks_in_cells_survive_every_boundary_of_a_large_file():
