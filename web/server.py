@@ -1,6 +1,7 @@
 """Serving the application with gunicorn. Threads carry the long polls, which only sleep."""
 
 import contextlib
+import gc
 import resource
 import socket
 import time
@@ -65,7 +66,9 @@ class _Server(BaseApplication):
     def load(self) -> Flask:
         from facetlp.web.app import create_app  # after the fork, with its connections
 
-        return create_app(self.settings)
+        app = create_app(self.settings)
+        gc.freeze()  # or each full collection would go through all the libraries' objects
+        return app
 
 
 class _GuardedWorker(ThreadWorker):
