@@ -1,5 +1,7 @@
 """The errors that facetlp raises on purpose."""
 
+from typing import Any
+
 
 class FacetLPError(Exception):
     """The base of them all."""
@@ -43,3 +45,7 @@ class InputError(FacetLPError, ValueError):
 
 class LimitError(InputError):
     """Input past one of the settable limits. The cause names the limit and its setting."""
+
+    def __init__(self, cause: str, *, setting: str | None = None, **place: Any) -> None:
+        super().__init__(cause, **place)
+        self.setting = setting  # the field of `Limits`, if it is one that a reader passed

@@ -49,7 +49,7 @@ class Pacer:
             raise self.refusal("max_jobs")
 
     def refusal(self, setting: str) -> UploadTooLarge:
-        return UploadTooLarge(over_limit(self.limits, setting).cause)
+        return UploadTooLarge(over_limit(self.limits, setting).cause, setting=setting)
 
     def check_not_empty(self) -> None:
         if not self.jobs:

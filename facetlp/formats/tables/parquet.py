@@ -42,7 +42,8 @@ class ParquetTable(Table):
             groups = map(about.row_group, range(about.num_row_groups))
             if any(group.total_byte_size > limits.max_problem_bytes for group in groups):
                 most = f"{limits.max_problem_bytes:,} bytes (FACETLP_MAX_PROBLEM_BYTES)"
-                raise LimitError(f"a row group unpacks to more than {most}", file=self.file)
+                cause = f"a row group unpacks to more than {most}"
+                raise LimitError(cause, setting="max_problem_bytes", file=self.file)
             # pandas stores its index last, where a CSV file has it first.
             index = (schema.pandas_metadata or {}).get("index_columns", [])
         if len(schema) > MOST_ROW_CELLS:

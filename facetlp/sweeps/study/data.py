@@ -79,7 +79,7 @@ def read_table(
         )
     if layout.count * (len(inputs) + len(layout.columns.notes)) > limits.max_nonzeros:
         cause = f"a study's table may have {limits.max_nonzeros:,} cells (FACETLP_MAX_NONZEROS)"
-        raise LimitError(cause, file=table.file)
+        raise LimitError(cause, setting="max_nonzeros", file=table.file)
     warnings = list(layout.warnings)
     if layout.missing:
         warnings.append(f"{table.title} has NaN in {layout.missing:,} cells, which count as blank.")
