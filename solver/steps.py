@@ -82,13 +82,13 @@ def search(
     released = Faces.blank(frontier) if releases else None
     faces, rays = search_faces(pack, frontier, picks[slot], options, stop, start, slot, released)
     if options.hyperplanes == "race":
-        settles = np.isin(faces.outcome, _RACE_ENDS).all()
+        settles = bool(np.isin(faces.outcome, _RACE_ENDS).all())
     else:
         goes_on = (faces.outcome[:, None] == UNDECIDED).any(axis=1) | is_exhaustive(
             frontier, options
         )
         settles = not (goes_on & (picks[slot + 1 :] != NO_PICK).any(axis=0)).any()
-    return Found(bool(settles), faces=faces, rays=rays, worker=worker, released=released)
+    return Found(settles, faces=faces, rays=rays, worker=worker, released=released)
 
 
 def reduce(
