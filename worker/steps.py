@@ -17,7 +17,8 @@ from facetlp.solver import steps as solver
 from facetlp.solver.analysis.conflict import NoConflict
 from facetlp.solver.analysis.repair import NoRepair
 from facetlp.solver.local import run_rounds
-from facetlp.solver.progress import Found, Progress
+from facetlp.solver.options import StopCheck
+from facetlp.solver.progress import Found, Progress, Start
 from facetlp.solver.searchlog import SearchLog
 from facetlp.store import analyses, blobs, leases
 from facetlp.store.backlog import PACKS_PER_WORKER
@@ -26,7 +27,7 @@ from facetlp.store.messages import Message
 from facetlp.sweeps.study.stretches import StretchSolver
 from facetlp.worker.analyses import Analyser
 from facetlp.worker.copies import put_back
-from facetlp.worker.loader import Cache, Loader, Parsed
+from facetlp.worker.loader import Loader, Parsed
 from facetlp.worker.process import WorkerProcess
 from facetlp.worker.timing import STEP_SECONDS, StepTimer, TooSlow
 
@@ -41,7 +42,6 @@ class Steps:
         self.process = process
         self._load = Loader(process)
         self._timer = StepTimer()
-        self._prepared: Cache[Progress] = Cache(PACKS_PER_WORKER)  # by pack, where none was saved
         self._commit = process.with_retries
 
     def run(self, lease: Lease) -> list[Message]:
@@ -55,49 +55,55 @@ class Steps:
             return self._commit(leases.divide, lease, 1)  # another release saved it; start again
 
     def prepare(self, lease: Lease) -> list[Message]:
-        """Parse the pack, find each job's corner M* and rank the hyperplanes that it violates."""
+        """Parse the pack, find each job's corner M* and rank the hyperplanes that it violates.
+
+        If a batch's pack then needs one search, this task is that search's too. Handing it over
+        would set no other worker beside it, and might have the pack loaded and parsed again.
+        """
         if stretches := self._load.stretch_solver(lease):
             return self._stretch(lease, stretches)
         if self._timer.pieces(lease) > 1:
             raise TooSlow
         parsed, worth_saving = self._load.parse(lease)
-        progress = self._corners(lease, parsed)
-        if progress.width != 1 or not _repeats(lease, parsed):
-            return self._advance(lease, parsed, progress, save_parsed=worth_saving)
-        # This worker will most likely do the one search too. Any other finds the corners again,
-        # which costs about as much as storing and loading them.
-        self._prepared.put(lease.pack, progress)
-        entries = {leases.PARSED: blobs.dump_scratch(parsed)} if worth_saving else {}
-        return self._commit(leases.start_round, lease, 1, entries)
-
-    def _corners(self, lease: Lease, parsed: Parsed) -> Progress:
-        start = self._load.start(lease)
+        options, start = lease.options, self._load.start(lease)
         with self._timer.timing(lease, self.process.should_stop) as stop:
-            return solver.prepare(parsed.pack, lease.options, stop, start)
+            progress = solver.prepare(parsed.pack, options, stop, start)
+            if progress.width == 1 and not options.lone and options.hyperplanes != "all":
+                progress = self._search_alone(lease, parsed, progress, stop, start)
+        return self._advance(lease, parsed, progress, save_parsed=worth_saving)
 
     def search(self, lease: Lease) -> list[Message]:
         """Search one ranked hyperplane of every unsettled job in the pack."""
+        progress = _progress(lease, self._commit(leases.saved, lease, _PROGRESS))
         parsed, start = self._load.parsed(lease), self._load.start(lease)
-        progress = self._progress(lease, parsed, self._commit(leases.saved, lease, _PROGRESS))
+        if progress.width == 1:
+            with self._timer.timing(lease, self.process.should_stop) as stop:
+                progress = self._search_alone(lease, parsed, progress, stop, start)
+            return self._advance(lease, parsed, progress)
         pack, options, worker = parsed.pack, lease.options, self.process.name
-        alone, started = progress.width == 1, time.monotonic()
         with self._timer.timing(lease, self.process.should_stop) as stop:
             found = solver.search(pack, progress, lease.slot, options, stop, worker, start)
-            if alone:  # there is nothing to wait for, so the reducer needs no message
-                progress = solver.reduce(pack, progress, [found], options, stop, start)
-            if alone and not options.lone and time.monotonic() - started < STEP_SECONDS:
-                # The few jobs still without a proof take less to search than to hand over.
-                progress = run_rounds(pack, progress, options, stop, worker, start)
-        if alone:
-            return self._advance(lease, parsed, progress)
         entries = {_found_name(lease.slot): blobs.dump_scratch(found)}
         return self._commit(leases.end_search, lease, found.settles, entries)
+
+    def _search_alone(
+        self, lease: Lease, parsed: Parsed, progress: Progress, stop: StopCheck, start: Start | None
+    ) -> Progress:
+        """Do a round of one search. There is nothing to wait for, so its reducer needs no task."""
+        pack, options, worker = parsed.pack, lease.options, self.process.name
+        started = time.monotonic()
+        found = solver.search(pack, progress, 0, options, stop, worker, start)
+        progress = solver.reduce(pack, progress, [found], options, stop, start)
+        if options.lone or time.monotonic() - started >= STEP_SECONDS:
+            return progress
+        # The few jobs still without a proof take less to search than to hand over.
+        return run_rounds(pack, progress, options, stop, worker, start)
 
     def reduce(self, lease: Lease) -> list[Message]:
         """Step 24: take the maximum over the round's searches, and check it."""
         parsed, start = self._load.parsed(lease), self._load.start(lease)
         saved = self._commit(leases.saved_in_round, lease)
-        progress = self._progress(lease, parsed, saved.get(_PROGRESS))
+        progress = _progress(lease, saved.get(_PROGRESS))
         entries = (saved.pop(_found_name(slot), None) for slot in range(progress.width))
         found = [blobs.load_scratch(entry, Found) if entry else None for entry in entries]
         with self._timer.timing(lease, self.process.should_stop) as stop:
@@ -153,23 +159,14 @@ class Steps:
         log.info("pack finished", extra={**ids, "worker": self.process.name})
         return messages
 
-    def _progress(self, lease: Lease, parsed: Parsed, saved: bytes | None) -> Progress:
-        progress = None
-        if saved is not None:
-            progress = (_decode_again if len(saved) <= _SMALL_BYTES else _decode)(saved)
-        elif (lease.kind, lease.slot) == ("search", 0) and _repeats(lease, parsed):
-            progress = self._prepared.pop(lease.pack) or self._corners(lease, parsed)
-        # A skipped search may find its pack finished, or a round further on.
-        if progress is None or lease.slot >= progress.width:
-            raise LeaseLost
-        return progress
 
-
-def _repeats(lease: Lease, parsed: Parsed) -> bool:
-    """Say whether `prepare` is quick, and sure to give the same again: no clock has a say in it."""
-    options = lease.options
-    is_plain = options.method == "exact" and options.proof == "certificate" and not options.lone
-    return is_plain and options.time_limit is None and not parsed.pack.integrality.any()
+def _progress(lease: Lease, saved: bytes | None) -> Progress:
+    if saved is None:  # the pack has ended, or another release left its corners to be found again
+        raise blobs.BlobError("the round's state is missing")
+    progress = (_decode_again if len(saved) <= _SMALL_BYTES else _decode)(saved)
+    if lease.slot >= progress.width:  # a skipped search may find its pack a round further on
+        raise LeaseLost
+    return progress
 
 
 def _decode(saved: bytes) -> Progress:
