@@ -126,7 +126,7 @@ def accept_single_chunk(
     database: Database, batch_id: str, order: BatchRequest, chunk: Chunk
 ) -> list[Message]:
     """Store and accept a batch of one chunk, in one commit."""
-    data = blobs.dump(chunk)
+    data = _dump(database, chunk)
     try:
         with database.write() as connection:
             _create(connection, batch_id, order, "open", chunk.count, key=order.idempotency_key)
@@ -156,7 +156,7 @@ def add_chunk(
     chunk: Chunk,
     with_packs: bool = True,
 ) -> list[Message]:
-    data = blobs.dump(chunk)
+    data = _dump(database, chunk)
     with database.write(durable=False) as connection:
         # The batch's row comes last, so that finishing packs do not wait for the blob.
         try:
@@ -305,12 +305,17 @@ def _create(
     connection.execute(_CREATE, values)
 
 
+def _dump(database: Database, chunk: Chunk) -> bytes | bytearray:
+    """PostgreSQL, which all workers share, takes longer to store a byte than we do to spare it."""
+    return blobs.dump(chunk) if database.sqlite else blobs.dump_text(chunk)
+
+
 def _add(
     connection: Connection,
     batch_id: str,
     order: BatchRequest,
     first: int,
-    data: bytearray,
+    data: bytes | bytearray,
     chunk: Chunk,
     with_packs: bool = True,
 ) -> None:

@@ -1,14 +1,18 @@
 """Blobs: typed MessagePack behind a magic word and a version. Nothing is ever pickled."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import lz4.frame
 import msgspec
 import numpy as np
+import zstandard
 
 _HEADER = b"FLP\x01"
 _COMPRESSED = b"FLP\x02"  # an LZ4 frame follows, which holds a blob of version 1
+_ZSTANDARD = b"FLP\x03"  # likewise, a Zstandard frame
+_LARGEST_ZSTANDARD = 6 * 2**20  # above any ordinary chunk
 _WORTH_COMPRESSING = 0.6  # the share of its size to which a sample must shrink
 _SAMPLES, _SAMPLE_BYTES = 32, 2**11
 _ARRAY_KINDS = "biuf"
@@ -29,16 +33,27 @@ def dump(value: object) -> bytearray:
 def dump_sparse(value: object) -> bytes | bytearray:
     """Compress a blob if it is largely zeros. Any other takes less time to write than to shrink."""
     blob = dump(value)
-    step = max(len(blob) // _SAMPLES, _SAMPLE_BYTES)
-    sample = b"".join(blob[at : at + _SAMPLE_BYTES] for at in range(0, len(blob), step))
-    if step == _SAMPLE_BYTES or len(_compressed(sample)) > _WORTH_COMPRESSING * len(sample):
-        return blob
-    return _COMPRESSED + _compressed(blob)
+    return _COMPRESSED + _compressed(blob) if _shrinks(blob, _compressed) else blob
+
+
+def dump_text(value: object) -> bytes | bytearray:
+    """Compress a blob if it is largely digits, which LZ4 hardly shrinks.
+
+    A large one stays as it is, since its stored size warns of the memory that loading it takes.
+    """
+    blob, compress = dump(value), zstandard.ZstdCompressor(level=1).compress
+    is_worth_it = len(blob) <= _LARGEST_ZSTANDARD and _shrinks(blob, compress)
+    return _ZSTANDARD + compress(blob) if is_worth_it else blob
 
 
 def load(blob: bytes | bytearray, kind: type[_T]) -> _T:
     if blob.startswith(_COMPRESSED):
         return load_scratch(memoryview(blob)[len(_COMPRESSED) :], kind)
+    if blob.startswith(_ZSTANDARD):
+        try:
+            blob = zstandard.decompress(memoryview(blob)[len(_ZSTANDARD) :])
+        except zstandard.ZstdError as error:
+            raise BlobError(str(error)) from error
     if blob[: len(_HEADER)] != _HEADER:
         raise BlobError(f"unknown blob header {bytes(blob[: len(_HEADER)])!r}")
     try:
@@ -57,6 +72,15 @@ def load_scratch(blob: bytes | memoryview, kind: type[_T]) -> _T:
         return load(lz4.frame.decompress(blob), kind)
     except RuntimeError as error:
         raise BlobError(str(error)) from error
+
+
+def _shrinks(blob: bytearray, compress: Callable[[bytes], bytes]) -> bool:
+    """Say whether a blob is worth compressing, by samples from all over it."""
+    step = len(blob) // _SAMPLES
+    if step <= _SAMPLE_BYTES:
+        return False
+    sample = b"".join(blob[at : at + _SAMPLE_BYTES] for at in range(0, len(blob), step))
+    return len(compress(sample)) <= _WORTH_COMPRESSING * len(sample)
 
 
 def _compressed(data: bytes | bytearray) -> bytes:
