@@ -1,6 +1,6 @@
 """A SIMULATION of many workers on few cores: how busy can the database and the broker keep them?
 
-    python -m benchmarks.ceiling [--workers 32] [--seconds 0.25 0.5 1]
+    python -m benchmarks.ceiling [--workers 32] [--seconds 0.25 0.5 1] [--steady 20] [--only PART]
 
 Each search is replaced by a sleep. All else is real: PostgreSQL, Redis, Celery, the leases and the
 commits. A pack is one tiny job whose search sleeps for the given seconds. A last run, with real
@@ -28,7 +28,6 @@ from tests.harness.service import Service
 from tests.harness.stacks import deployment
 
 TINY = b'{"sense": "max", "c": [3, 2], "A_ub": [[1, 1]], "b_ub": [4]}'
-STEADY_SECONDS = 20
 
 
 def sleeping_worker() -> None:
@@ -49,10 +48,10 @@ def sleeping_worker() -> None:
     main()
 
 
-def simulate(service: Service, workers: int, seconds: float) -> None:
+def simulate(service: Service, workers: int, seconds: float, steady: float) -> None:
     sleeps = service.folder / f"sleeps-{seconds}"
     service.environ.update(SLEEP=str(seconds), SLEEPS=str(sleeps), PYTHONPATH=str(Path.cwd()))
-    count = int(workers * (STEADY_SECONDS + 20) / seconds)
+    count = int(workers * (steady + 12) / seconds)
     batch_id, order = batches.new_id(), batches.BatchRequest("simulation", 0, Options())
     with closing(Database(service.settings)) as database:
         batches.begin_upload(database, batch_id, order, None)
@@ -65,7 +64,7 @@ def simulate(service: Service, workers: int, seconds: float) -> None:
     time.sleep(3)
     start, shares = time.time(), []
     psutil.cpu_percent()
-    while time.time() < start + STEADY_SECONDS + 2 * seconds:
+    while time.time() < start + steady + 2 * seconds:
         time.sleep(1)
         shares += [worker["busy_share"] for worker in service.get("/overview")["workers"]]
     machine = psutil.cpu_percent()
@@ -73,14 +72,13 @@ def simulate(service: Service, workers: int, seconds: float) -> None:
         raise SystemExit("The work ran out before the measurement ended.")
     for node in nodes:
         node.terminate()
+    for node in nodes:
         node.wait()
     spans = [map(float, line.split()) for line in sleeps.read_text().splitlines()]
-    asleep = sum(
-        max(0, min(end, start + STEADY_SECONDS) - max(began, start)) for began, end in spans
-    )
-    rate = asleep / STEADY_SECONDS / seconds
+    asleep = sum(max(0, min(end, start + steady) - max(began, start)) for began, end in spans)
+    rate = asleep / steady / seconds
     print(f"simulation: {workers} workers, packs of {seconds} s, {rate:.0f} packs a second")
-    searching, holding = asleep / (workers * STEADY_SECONDS), statistics.mean(shares)
+    searching, holding = asleep / (workers * steady), statistics.mean(shares)
     print(f"  holding a step {holding:.1%}, in the search {searching:.1%}; CPU {machine:.0f}% used")
 
 
@@ -113,11 +111,15 @@ def main() -> None:
     )
     parser.add_argument("--workers", type=int, default=32, help="a multiple of 4")
     parser.add_argument("--seconds", type=float, nargs="+", default=[0.25, 0.5, 1.0])
+    parser.add_argument("--steady", type=float, default=20, help="seconds to measure each for")
+    parser.add_argument("--only", choices=["simulation", "estimate"])
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, deployment("postgresql", folder) as service:
         web = service.web()
-        for seconds in options.seconds:
-            simulate(service, options.workers, seconds)
+        for seconds in options.seconds if options.only != "estimate" else []:
+            simulate(service, options.workers, seconds, options.steady)
+        if options.only == "simulation":
+            return
         worker = service.spawn("worker", "--workers", 2)
         service.wait_ready(2)
         servers = {"PostgreSQL": service.postgresql.process.pid, "Redis": service.redis.process.pid}

@@ -56,9 +56,13 @@ _ADD = packs.insert()
 _THIS = packs.c.id == bindparam("pack_id")
 _LOCK = select(*PACK_COLUMNS).where(_THIS).with_for_update(key_share=True)
 LOCKED_ID = _LOCK.with_only_columns(packs.c.id).scalar_subquery()  # to lock within a statement
-_END = Prepared(packs.update().where(_THIS).values(state=bindparam("new_state"), finished_at=NOW))
-_DROP_STEPS = Prepared(steps.delete().where(steps.c.pack_id == bindparam("pack_id")))
-_DROP_SCRATCH = Prepared(scratch.delete().where(scratch.c.pack_id == bindparam("pack_id")))
+_WORK = [
+    table.delete().where(table.c.pack_id == bindparam("pack_id")) for table in (steps, scratch)
+]
+_DROP_WORK = Prepared(_WORK[0], beside=_WORK[1:])
+_END = Prepared(
+    packs.update().where(_THIS).values(state=bindparam("new_state"), finished_at=NOW), beside=_WORK
+)
 
 _THIS_BATCH = batches.update().where(batches.c.id == bindparam("batch_id"))
 _COUNT = Prepared(
@@ -99,13 +103,11 @@ def lock(connection: Connection, pack_id: int) -> PackRow | None:
 
 def drop_work(connection: Connection, pack_id: int) -> None:
     """Delete a pack's steps and all that they saved. A running one can then no longer commit."""
-    _DROP_STEPS.run(connection, pack_id=pack_id)
-    _DROP_SCRATCH.run(connection, pack_id=pack_id)
+    _DROP_WORK.run(connection, pack_id=pack_id)
 
 
 def end(connection: Connection, pack: PackRow, state: str) -> None:
     """Mark a pack as done or cancelled. The same transaction must go on to `count_finished`."""
-    drop_work(connection, pack.id)
     _END.run(connection, pack_id=pack.id, new_state=state)
 
 

@@ -3,11 +3,16 @@
 SQLAlchemy's own execution takes several times as long as the database does over one of these.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
-from sqlalchemy import ClauseElement, Connection, bindparam, exc
+from sqlalchemy import Connection, Delete, Insert, Select, Update, bindparam, exc
 
 from facetlp.store.backends.postgresql import is_read_only
+
+_Change: TypeAlias = Insert | Update | Delete
+_Statement: TypeAlias = Select[*tuple[Any, ...]] | _Change
+_Compiled: TypeAlias = tuple[str, dict[str, Any], list[str] | None]  # SQL, constants, their order
 
 
 def parameters(*names: str) -> dict[str, Any]:
@@ -21,9 +26,10 @@ class Prepared:
     Rows come as the driver gives them: plain tuples, with SQLite's booleans as 0 and 1.
     """
 
-    def __init__(self, statement: ClauseElement) -> None:
-        self._statement = statement
-        self._compiled: dict[str, tuple[str, dict[str, Any], list[str] | None]] = {}
+    def __init__(self, statement: _Statement, beside: Sequence[_Change] = ()) -> None:
+        """The changes `beside` it must not need its effects, as PostgreSQL gets all as one."""
+        self._statement, self._beside = statement, beside
+        self._compiled: dict[str, list[_Compiled]] = {}
 
     def run(self, connection: Connection, **values: object) -> list[Any]:
         """Return the rows, or fail as `connection.execute` would."""
@@ -31,13 +37,15 @@ class Prepared:
         assert driver is not None
         if dialect.name not in self._compiled:
             self._compiled[dialect.name] = self._compile(connection)
-        sql, constants, order = self._compiled[dialect.name]
-        values = constants | values
         try:
-            if order is not None:  # SQLite takes its values by position
-                return driver.execute(sql, [values[name] for name in order]).fetchall()
-            cursor = driver.execute(sql, values, binary=True)
-            return [] if cursor.rownumber is None else cursor.fetchall()
+            for sql, constants, order in self._compiled[dialect.name]:
+                bound = constants | values
+                if order is None:
+                    cursor = driver.execute(sql, bound, prepare=True, binary=True)
+                    rows = [] if cursor.rownumber is None else cursor.fetchall()
+                else:  # SQLite takes its values by position
+                    rows = driver.execute(sql, [bound[name] for name in order]).fetchall()
+            return rows
         except dialect.loaded_dbapi.Error as error:
             is_lost = dialect.is_disconnect(error, driver, None) or is_read_only(error)
             if is_lost:
@@ -47,8 +55,15 @@ class Prepared:
                 sql, None, error, dialect.loaded_dbapi.Error, connection_invalidated=is_lost
             ) from error
 
-    def _compile(self, connection: Connection) -> tuple[str, dict[str, Any], list[str] | None]:
-        compiled: Any = self._statement.compile(connection, column_keys=[])
-        names = compiled.bind_names.items()
-        constants = {name: bind.value for bind, name in names if bind.value is not None}
-        return compiled.string, constants, compiled.positiontup
+    def _compile(self, connection: Connection) -> list[_Compiled]:
+        if connection.dialect.name == "sqlite":
+            return [_compiled(one, connection) for one in (*self._beside, self._statement)]
+        whole = self._statement.add_cte(*(one.cte() for one in self._beside))
+        return [_compiled(whole, connection)]
+
+
+def _compiled(statement: _Statement, connection: Connection) -> _Compiled:
+    compiled: Any = statement.compile(connection, column_keys=[])
+    names = compiled.bind_names.items()
+    constants = {name: bind.value for bind, name in names if bind.value is not None}
+    return compiled.string, constants, compiled.positiontup

@@ -29,6 +29,7 @@ def test_no_row_holds_a_large_value_and_each_comes_back_whole(database, monkeypa
     [message] = leases.start_round(database, claim(database, message), 1, entries)
     lease = claim(database, message)
     assert {name: leases.saved(database, lease, name) for name in entries} == entries
+    assert leases.saved_in_round(database, lease) == {"found-1": large[::-1], "found-10": b"other"}
     assert 1000 <= max(longest_values()) < 1100
     [message] = leases.start_round(database, lease, 1, {})
     assert [leases.saved(database, lease, name) for name in entries] == [large, None, None]
