@@ -14,6 +14,7 @@ from facetlp.web import access, api, health, pages
 from facetlp.web.body import body
 from facetlp.web.context import Service
 from facetlp.web.errors import problem_response
+from facetlp.web.pages.failure import error_page
 from facetlp.web.watcher import Watcher
 from facetlp.web.webhooks import WebhookSender
 
@@ -57,7 +58,7 @@ class _Sessions(SecureCookieSessionInterface):
 def _explain(error: Exception) -> ResponseReturnValue:
     if request.path.startswith(_FOR_PROGRAMS):
         return problem_response(error)
-    return pages.error_page(error)
+    return error_page(error)
 
 
 def _finish_reading(response: Response) -> Response:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from facetlp.findings.spread import distinct
 from facetlp.solver.arrays import Flags, Floats, Ints
 
 # Plans are the same if their quantities agree to about this share.
@@ -31,15 +32,16 @@ class Grouping:
         return len(self.sizes)
 
     @classmethod
-    def of(cls, total: int, jobs: Ints, parted: Flags) -> "Grouping":
-        """Group a list of jobs, which `parted` cuts between neighbours."""
-        starts = np.flatnonzero(np.append(True, parted))
-        sizes, firsts = np.diff(starts, append=len(jobs)), np.minimum.reduceat(jobs, starts)
+    def of(cls, total: int, jobs: Ints, labels: Ints) -> "Grouping":
+        """Group the jobs that have equal labels, which count from 0 without a gap."""
+        sizes = np.bincount(labels)
+        firsts = np.full(len(sizes), total)
+        np.minimum.at(firsts, labels, jobs)
         # Sorting values is several times quicker than finding the order that sorts them.
         ranked = np.sort(firsts - sizes * total)
         group_of = np.full(total, -1)
         group_of[ranked % total] = np.arange(len(ranked))
-        group_of[jobs] = np.repeat(group_of[firsts], sizes)
+        group_of[jobs] = group_of[firsts][labels]
         return cls(group_of, -(ranked // total), ranked % total)
 
 
@@ -85,7 +87,8 @@ class Fingerprints:
     def plans(self) -> Grouping:
         """Split the jobs wherever the sorted values of either projection leave a gap."""
         first, second = self._projections
-        jobs = self._in_order_of(first)
+        jobs = np.flatnonzero(self._added)
+        jobs = jobs[np.argsort(first[jobs])]
         apart = np.diff(first[jobs]) > SAME_PLAN
 
         def differ() -> Flags:
@@ -96,12 +99,8 @@ class Fingerprints:
         mixed = np.flatnonzero(np.isin(runs, runs[1:][differ() & ~apart], kind="table"))
         some = jobs[mixed]
         jobs[mixed] = some[np.lexsort((second[some], self._mixes[some], runs[mixed]))]
-        return Grouping.of(len(first), jobs, apart | differ())
+        return Grouping.of(len(first), jobs, np.append(0, np.cumsum(apart | differ())))
 
     def _by_key(self, keys: Ints) -> Grouping:
-        jobs = self._in_order_of(keys)
-        return Grouping.of(len(keys), jobs, np.diff(keys[jobs]) != 0)
-
-    def _in_order_of(self, keys: Ints | Floats) -> Ints:
         jobs = np.flatnonzero(self._added)
-        return jobs[np.argsort(keys[jobs])]
+        return Grouping.of(len(keys), jobs, np.searchsorted(distinct(keys[jobs]), keys[jobs]))

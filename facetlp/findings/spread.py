@@ -102,8 +102,8 @@ def is_constant(values: Floats) -> bool:
     return bool(np.ptp(values) <= max(_SAME * abs(values).max(), 1e-300))
 
 
-def distinct(values: Floats) -> Floats:
-    """Give the distinct values in order. Sorting is quicker for doubles than NumPy's hash table."""
+def distinct(values: np.ndarray) -> np.ndarray:
+    """Give the distinct values in order. Sorting is quicker than NumPy's hash table."""
     ordered = np.sort(values)
     return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
 
