@@ -54,4 +54,4 @@ def not_linear(what: str) -> str:
 def over_limit(limits: Limits, setting: str, file: str | None = None) -> LimitError:
     most = getattr(limits, setting)
     cause = f"past the limit of {most:,} {_UNITS[setting]} (set by {PREFIX}{setting.upper()})"
-    return LimitError(cause, file=file or None)
+    return LimitError(cause, setting=setting, file=file or None)

@@ -1,5 +1,8 @@
 """The `facetlp` command. Commands import what they need when they run, so --help is instant."""
 
+import atexit
+import gc
+
 import click
 
 from facetlp import __version__
@@ -19,3 +22,4 @@ from facetlp.cli.workbook import workbook
 @click.version_option(__version__, prog_name="facetlp")
 def main() -> None:
     """Solve linear programs by the thousand."""
+    atexit.register(gc.freeze)  # or Python spends half a second collecting numba's modules at exit

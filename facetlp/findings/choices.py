@@ -8,7 +8,7 @@ import numpy as np
 from facetlp.findings.plans import Grouping
 from facetlp.findings.source import Source
 from facetlp.findings.spread import known
-from facetlp.findings.tally import Spread, Tally
+from facetlp.findings.tally import Spread, Tally, at_bound
 from facetlp.schema.findings import Frequencies, Frequency, NumberedPlan, PlanGroup, PlanGroups
 from facetlp.solver.arrays import Flags, Floats, Ints
 
@@ -46,15 +46,17 @@ class Choices:
         recur = not self.tally.has_prices and 2 * len(plans) <= plans.sizes.sum()
         return plans if recur or len(plans) <= len(self._corners) else self._corners
 
-    def examples(self, source: Source, jobs: Ints) -> tuple[Floats, Flags]:
-        """Load some jobs' plans and which rows bind in them, with a row for each job."""
+    def examples(self, source: Source, jobs: Ints) -> tuple[Floats, Flags, Flags]:
+        """Load a row for each job: its plan, its binding rows and its variables at a bound."""
         x = np.zeros((len(jobs), len(self.tally.variables)))
         binds = np.zeros((len(jobs), len(self.tally.rows)), np.bool_)
+        bounded = np.zeros(x.shape, np.bool_)
         for run, held in source.runs_of(jobs):
             for at in held.tolist():
-                plan, _, slacks, _ = self.tally.vectors(run, jobs[at : at + 1] - run.first)
-                x[at], binds[at] = plan[:, 0], slacks[:, 0] == 0
-        return x, binds
+                vectors = self.tally.vectors(run, jobs[at : at + 1] - run.first)
+                x[at], reduced_costs, slacks, _ = (one[:, 0] for one in vectors)
+                binds[at], bounded[at] = slacks == 0, at_bound(x[at], reduced_costs)
+        return x, binds, bounded
 
     def groups(self, source: Source, grouping: Grouping, most: int) -> PlanGroups:
         """Describe the largest groups, by at most this many variables."""
@@ -72,17 +74,18 @@ class Choices:
     def numbered(self, source: Source, grouping: Grouping, groups: Ints) -> list[NumberedPlan]:
         """Describe these groups by what tells them apart."""
         firsts = grouping.firsts[groups]
-        x, binds = self.examples(source, firsts)
+        x, binds, bounded = self.examples(source, firsts)
         variables, rows = self.tally.variables, self.tally.rows
         shown = _differing(x, _NAMES_A_PLAN)
-        telling = binds & ~binds.all(axis=0)
+        binds, bounded = (flags & ~flags.all(axis=0) for flags in (binds, bounded))
         return [
             NumberedPlan(
                 number=int(groups[at]) + 1,
                 count=int(grouping.sizes[groups[at]]),
                 example=example,
                 values={variables[one]: float(x[at, one]) for one in shown},
-                binding=some_names(rows, telling[at]),
+                binding=some_names(rows, binds[at]),
+                bounded=some_names(variables, bounded[at]),
             )
             for at, example in enumerate(source.named(firsts.tolist(), source.objective))
         ]

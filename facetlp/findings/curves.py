@@ -69,7 +69,7 @@ def _without_kinks(source: Source, choices: Choices, jobs: Ints, runs: Ints) -> 
     solved, kinks = has_plan(source.status[jobs[head[:, 2]]]), []
     alone = solved & (head[:, 0] == head[:, 1])
     needed = solved & (np.convolve(alone, [1, 1, 1])[1:-1] > 0)
-    x, binds = choices.examples(source, jobs[head[needed, 2]])
+    x, binds, _ = choices.examples(source, jobs[head[needed, 2]])
     met = dict(zip(np.flatnonzero(needed).tolist(), np.hstack([x == 0, binds]), strict=True))
     for at in np.flatnonzero(alone).tolist():
         sides = [side for side in (at - 1, at + 1) if side in met and side not in kinks]
@@ -100,7 +100,7 @@ def _stretches(
     if choices is None:
         return stretches
     solved = np.flatnonzero(has_plan(source.status[runs[:, 2]]))
-    x, binds = choices.examples(source, runs[solved, 2])
+    x, binds, _ = choices.examples(source, runs[solved, 2])
     variables, rows = choices.tally.variables, choices.tally.rows
     for row, at in enumerate(solved.tolist()):
         follows = row > 0 and solved[row - 1] == at - 1

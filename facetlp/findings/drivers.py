@@ -114,7 +114,7 @@ def rank_drivers(source: Source, values: Floats) -> Ranking:
     drivers = [
         Driver(
             input=names[at],
-            strength=float(strength[at]),
+            strength=round(float(strength[at]), 12),
             alone=float(alone[at]),
             clear=bool(clear[at]),
             trend=fits.trend(at) if clear[at] and not sample.is_text[at] else None,

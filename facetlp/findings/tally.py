@@ -9,7 +9,7 @@ from facetlp.findings.plans import Fingerprints
 from facetlp.findings.source import has_plan, rows_at
 from facetlp.schema.records import names_of
 from facetlp.schema.stored import Results
-from facetlp.solver.arrays import Floats, Ints
+from facetlp.solver.arrays import Flags, Floats, Ints
 
 # A value under this share of its plan's largest is shown as zero, within these limits.
 _NOISE = 1e-10
@@ -23,6 +23,11 @@ def without_noise(x: Floats, axis: int = -1) -> Floats:
     sizes = abs(x)
     largest = sizes.max(axis=axis, keepdims=True, initial=0.0)
     return x * (sizes > np.clip(_NOISE * largest, _LEAST_QUANTITY, _MOST_NOISE)) + 0.0
+
+
+def at_bound(x: Floats, reduced_costs: Floats) -> Flags:
+    """Mark the variables in use that a bound holds back."""
+    return (x != 0) & (abs(reduced_costs) > _LEAST_PRICE)
 
 
 @dataclass(frozen=True)
@@ -81,8 +86,8 @@ class Tally:
             self.used += np.count_nonzero(used, axis=1)
             self.binding += np.count_nonzero(binds, axis=1)
             self.has_prices = self.has_prices or not np.isnan(reduced_costs).all()
-            at_bound = used & (abs(reduced_costs) > _LEAST_PRICE)
-            self.fingerprints.add(run.first + jobs, x, np.vstack([at_bound, binds]))
+            at_limit = np.vstack([at_bound(x, reduced_costs), binds])
+            self.fingerprints.add(run.first + jobs, x, at_limit)
 
     def vectors(self, run: Results, jobs: Ints) -> tuple[Floats, Floats, Floats, Floats]:
         """Give the values, reduced costs, slacks and duals of jobs that share a layout.

@@ -169,13 +169,17 @@ class Curve(Struct):
 
 
 class NumberedPlan(Struct):
-    """A plan on a map. Its example's `values` and `binding` limits tell it from the others."""
+    """A plan on a map, with what tells it from the others.
+
+    Those are its example's `values`, `binding` constraints, and used variables that a bound holds.
+    """
 
     number: int
     count: int
     example: NamedJob
     values: dict[str, float]
     binding: list[str]
+    bounded: list[str] = []
 
 
 class PivotTable(Struct, kw_only=True):

@@ -114,3 +114,9 @@ def test_a_batch_without_a_plan_says_so(page, service):
     batch = service.submit([{"c": [-1]}, {"c": [-2]}], wait=60)
     page.goto(f"/batches/{batch['id']}/findings")
     expect(page.get_by_text("No job has a plan")).to_be_visible()
+
+
+def test_the_downloads_stand_in_one_line(page, address):
+    page.goto(address)
+    tops = page.locator(".downloads a").evaluate_all("all => all.map((one) => one.offsetTop)")
+    assert len(tops) == 4 and len(set(tops)) == 1

@@ -1,7 +1,9 @@
 """A batch's findings and tables against pandas on its downloaded results."""
 
+import html
 import io
 import json
+import re
 from collections import Counter
 
 import numpy as np
@@ -350,3 +352,51 @@ def test_the_commands_take_a_batch_or_a_file(service, client, tmp_path):
     assert "offset=1" in page["next"] and page["changes"][0]["after"]["id"] == f"{second.id}-1"
     assert first.compare(second.id).counts == page["counts"]
     service.request("GET", f"/batches/{first.id}/compare/{'0' * 16}", 404)
+
+
+def text_at(service, address):
+    """A page's words, without its markup."""
+    page = service.http.get(address).text
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", page.replace("<dd>", " = "))).split())
+
+
+def job_text(service, batch, index):
+    return text_at(service, f"{service.url}/jobs/{batch.id}-{index}")
+
+
+def test_a_job_s_page_tells_of_its_second_objective_its_inputs_and_outputs(service, client):
+    workshop = EXAMPLES["workshop"].model.read_bytes()
+    recipe = {"vary": {"cost:tables": [100]}, "outputs": {"busy": 'VARIABLE("tables") > 1'}}
+    then = {"max": 'VARIABLE("chairs")'}
+    # At a price of 100, every plan on the finishing line earns 5,000, from 0 chairs to 40.
+    tied = job_text(service, study(service, client, recipe | {"then": then}, workshop), 0)
+    assert 'the highest value of the second objective, VARIABLE("chairs"): 40.' in tied
+    assert "so the reported plan may be another" in tied
+    assert "busy = TRUE" in tied and "cost:tables = 100" in tied
+    # 60 chairs leave room for 15 tables, which earns 4,500.
+    near = study(service, client, recipe | {"then": then | {"within": 0.2}}, workshop)
+    text = job_text(service, near, 0)
+    assert "second objective is 60" in text and "within 20% of the model's optimum" in text
+    assert "chosen among those near the optimum" in text and "best feasible" not in text
+
+
+def test_the_ends_of_ranges_are_not_shown_as_objectives(service, client):
+    batch = study(service, client, {"ranges": {"of": ["*"], "within": 0.02}})
+    findings = text_at(service, f"{batch.url}/findings")
+    assert "Among the plans within 2% of the optimum," in findings
+    assert "Lowest objective" not in findings
+    assert "The objective runs" not in text_at(service, batch.url)
+
+
+def test_no_two_colours_of_a_map_have_the_same_key(service, client):
+    model = b"max\na + b\nst\nboth: a + b <= 3\nbounds\na <= 2\nb <= 2"
+    grid = {"cost:a": [0.5, 0.6, 2], "rhs:both": [3, 3.5]}
+    text = text_at(service, f"{study(service, client, {'vary': grid}, model).url}/findings")
+    assert "4 scenarios: uses a, b; with b at a bound." in text
+    assert "2 scenarios: uses a, b; with a at a bound." in text
+
+
+def test_a_curve_says_where_plans_begin(service, client):
+    batch = study(service, client, {"vary": {"rhs:wood": [-2, 1, 2, 3]}})
+    assert "Between −2 and 1, a plan becomes possible." in text_at(service, f"{batch.url}/findings")
+    assert "This batch has no input" in text_at(service, f"{batch.url}/findings?value=nothing")

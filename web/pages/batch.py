@@ -29,7 +29,7 @@ def batch(id: str) -> ResponseReturnValue:
     wanted = read_query(JobFilter, limit=str(_JOBS_A_PAGE))
     table = JobTable(stored)
     rows, matching = table.page(wanted)
-    warnings = _sweep_warnings(id)
+    warnings, of_ranges = _about_sweep(id)
     of_jobs = [item for item in table.warnings().items() if item[0] not in warnings]
     return render_template(
         "batch/page.html",
@@ -38,6 +38,7 @@ def batch(id: str) -> ResponseReturnValue:
         rows=rows,
         matching=matching,
         spread=_spread(table) if stored.batch.sweep else None,
+        of_ranges=of_ranges,
         warnings=warnings,
         job_warnings=sorted(of_jobs, key=lambda item: -item[1].count),
         causes=sorted(table.causes.items(), key=lambda item: -item[1].count),
@@ -94,10 +95,10 @@ def _confirmation(verb: str, stored: StoredBatch) -> str:
 
 
 @functools.lru_cache(256)
-def _sweep_warnings(batch_id: str) -> list[str]:
-    """Read these once, since the page refreshes itself and a sweep's base may be large."""
+def _about_sweep(batch_id: str) -> tuple[list[str], bool]:
+    """Give the warnings, and whether the jobs seek ranges. A large base is read only once."""
     sweep = sweep_of(find_batch(batch_id))
-    return sweep.all_warnings if sweep else []
+    return (sweep.all_warnings, bool(sweep.study and sweep.study.ranges)) if sweep else ([], False)
 
 
 def _spread(table: JobTable) -> list[float] | None:

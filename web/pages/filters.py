@@ -27,6 +27,13 @@ def number(value: float | None, digits: int = 6) -> str:
     return f"−{text}" if value < 0 else text
 
 
+def cell(value: float | str | bool | None) -> str:
+    """Show an input, an output or a note as a spreadsheet would."""
+    if isinstance(value, bool):
+        return str(value).upper()
+    return (value or NOTHING) if isinstance(value, str) else number(value)
+
+
 def percent(share: float | None, decimals: int = 0) -> str:
     """Show a fraction as a percentage, which reads 0% or 100% only if it is exactly that."""
     if share is None or math.isnan(share):
@@ -88,11 +95,17 @@ def sentence(text: str) -> str:
     return text if not text or text.endswith((".", "?", "!")) else f"{text}."
 
 
+def opening(text: str) -> str:
+    """Give a message a capital, if it starts with one of our words and not with a user's name."""
+    is_ours = text.startswith(("a ", "the ", "there ", "this ", "statistic "))
+    return sentence(text[0].upper() + text[1:] if is_ours else text)
+
+
 def _trimmed(decimal: str) -> str:
     return decimal.rstrip("0").rstrip(".") if "." in decimal else decimal
 
 
+_WORDING = (plural, status_words, sentence, opening)
 FILTERS = {
-    one.__name__: one
-    for one in (number, percent, duration, moment, iso_time, ago, plural, status_words, sentence)
+    f.__name__: f for f in (number, cell, percent, duration, moment, iso_time, ago, *_WORDING)
 }

@@ -49,6 +49,7 @@ def findings(id: str) -> str:
         axes=offered(source, AS_AXIS, "input", "note"),
         lead=_lead(found),
         plans_wait=not with_plans and source.first_plan is not None,
+        within=source.study and source.study.ranges and source.study.ranges.within,
         unlike=memory.unlike,
         charts=findings_charts,
         job_address=url_for("pages.job", id=job_id(id, 0)).removesuffix("0"),

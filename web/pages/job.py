@@ -19,7 +19,7 @@ from facetlp.web.forms import given_options
 from facetlp.web.lookup import FoundJob, find_job
 from facetlp.web.pages.blueprint import blueprint
 from facetlp.web.pages.job_answer import ShownAnswer
-from facetlp.web.pages.job_reports import reports_on
+from facetlp.web.pages.job_reports import reports_on, solves_integers
 from facetlp.web.pages.listing import listing, matching
 from facetlp.web.pages.method import workings
 from facetlp.web.params import Submission
@@ -91,18 +91,15 @@ def _details(found: FoundJob, result: Result) -> dict[str, Any]:
         outline = found.outline()
     except (InputError, ReadingFailed) as error:  # it failed unread, or the limits are lower now
         return {"unreadable": str(error)}
-    answer, reports = (
-        ShownAnswer(outline, result),
-        reports_on(found, result, outline.problem, _GLANCE),
-    )
+    answer = ShownAnswer(outline, result)
+    reports = reports_on(found, result, outline.problem, _GLANCE)
     contents = {name: report.content for name, report in reports.items()}
-    is_integer = (
-        found.stored.options.integers == "solve" and outline.problem.integrality is not None
-    )
+    is_integer = solves_integers(found, outline.problem)
     goal = outline.goal if outline.goal and _is_second(result) else None
     details: dict[str, Any] = {
         "answer": answer,
         "goal": goal,
+        "tie_break": None if goal else outline.goal,
         "has_workbook": outline.has_workbook and has_plan(result),
         "reports": reports,
         "report": reports.get("report"),

@@ -62,12 +62,16 @@ def reports_on(found: FoundJob, result: Result, problem: Problem, wait: float) -
     return fetched
 
 
+def solves_integers(found: FoundJob, problem: Problem) -> bool:
+    return found.stored.options.integers == "solve" and problem.integrality is not None
+
+
 def _offered(
     found: FoundJob, result: Result, problem: Problem
 ) -> dict[str, tuple[AnalysisKind, bool]]:
     """Name the reports that suit the job, and say of each whether it comes unasked."""
     size, options = sum(problem.shape), found.stored.options
-    is_integer = options.integers == "solve" and problem.integrality is not None
+    is_integer = solves_integers(found, problem)
     offered: dict[str, tuple[AnalysisKind, bool]] = {}
     if result.status == "optimal" and result.x and result.duals is None:
         return offered

@@ -86,7 +86,7 @@ function marking(marks, spans) {
 function lines({ x, y, address, labels, lines: all, marks = [], spans = [] }) {
   const tones = ["--accent", "--warn", "--good", "--violet", "--bad", "--muted"].map(colour);
   const { points } = all[0];
-  const along = labels && { ticks: { precision: 0, maxTicksLimit: 6, callback: (at) => shortened(labels[at] ?? "", 20) } };
+  const along = labels && { ticks: { precision: 0, maxTicksLimit: 6, includeBounds: false, callback: (at) => shortened(labels[at] ?? "", 20) } };
   return {
     type: "line",
     datasets: all.map(({ label, points: data }, at) => (
