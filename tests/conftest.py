@@ -44,24 +44,30 @@ def pytest_collection():
         gc.enable()
 
 
-# These take longest for their number, so they start first and the run has no long tail.
-SLOWEST = ("faults", "packaging", "service", "browser")
+ASK_BY_NAME = ("cli", "client", "dropins")  # their tests get `service` only once they run
+
+
+def group_of(item):
+    """Name the tests that share a costly fixture. The longest groups sort first."""
+    folder = item.path.parent.name
+    params = item.callspec.params if hasattr(item, "callspec") else {}
+    if "stacked" in item.fixturenames:
+        return f"2-{params['stack']}"
+    if folder == "browser":
+        return "0-browser"
+    if folder == "faults" and "stack" in params:
+        return f"0-{params['stack']}"
+    if "service" in item.fixturenames or folder in ASK_BY_NAME:
+        return "0-service"
+    if folder == "store":
+        return "1-store"
+    return f"{3 if folder in ('faults', 'packaging', 'service') else 4}-{item.path.stem}"
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """Send the tests that share a costly fixture to one process, which then sets it up once."""
-    if not config.getoption("loadgroup", False):
-        return
-
-    def group(item):
-        folder = item.path.parent.name
-        stack = item.callspec.params.get("stack") if hasattr(item, "callspec") else None
-        if "stacked" in item.fixturenames:
-            folder = "service"
-        rank = SLOWEST.index(folder) if folder in SLOWEST else len(SLOWEST)
-        return f"{rank}-{stack or item.path.stem}"
-
-    items.sort(key=group)
-    for item in items:
-        item.add_marker(pytest.mark.xdist_group(group(item)))
+    """Send each group to one process, which sets its fixtures up once, and leave no long tail."""
+    if config.getoption("loadgroup", False):
+        items.sort(key=group_of)
+        for item in items:
+            item.add_marker(pytest.mark.xdist_group(group_of(item)))

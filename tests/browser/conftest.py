@@ -12,7 +12,7 @@ PROGRAMS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-c
 
 
 # Playwright keeps an event loop running, which must not outlive these tests.
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     program = next(filter(None, map(shutil.which, PROGRAMS)), None)
     if program is None:
@@ -30,7 +30,8 @@ def open_page(browser):
     contexts, faults = [], []
 
     def opened(url, **options):
-        context = browser.new_context(base_url=url, **options)
+        # Without a graphics card, a badge that pulses keeps a core busy.
+        context = browser.new_context(base_url=url, reduced_motion="reduce", **options)
         context.set_default_timeout(PATIENCE_MS)
         contexts.append(context)
         page = context.new_page()

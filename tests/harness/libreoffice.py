@@ -1,7 +1,10 @@
 """LibreOffice Calc, as the oracle for formulas and as a user's spreadsheet."""
 
+import functools
 import shutil
 import subprocess
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -14,6 +17,12 @@ SETTINGS = """<oor:items xmlns:oor="http://openoffice.org/2001/registry">
 </oor:items>"""
 
 
+@functools.cache
+def _profile():
+    """Calc starts twice on a new profile, so this process keeps one."""
+    return tempfile.TemporaryDirectory(prefix="facetlp-test-")
+
+
 def recalculated(folder, *paths, locale="en-US", format="xlsx"):
     """Have Calc recalculate files and save them under `folder`. Return the new paths.
 
@@ -22,7 +31,7 @@ def recalculated(folder, *paths, locale="en-US", format="xlsx"):
     soffice = shutil.which("soffice")
     if soffice is None:
         pytest.skip("LibreOffice is not installed")
-    profile = folder / "profile"
+    profile = Path(_profile().name)
     (profile / "user").mkdir(parents=True, exist_ok=True)
     (profile / "user" / "registrymodifications.xcu").write_text(SETTINGS.format(locale=locale))
     saved = folder / "recalculated"

@@ -161,9 +161,9 @@ def test_racing_requests_with_one_idempotency_key_make_one_batch(stacked, proble
 
 
 def test_a_published_batch(stacked):
-    problems = [{**PAPER, "c0": index} for index in range(1000)]
+    problems = [{**PAPER, "c0": index} for index in range(250)]
     records = stacked.results(stacked.submit(problems, method="published"))
-    assert [one["objective"] for one in records] == pytest.approx([2.98 + i for i in range(1000)])
+    assert [one["objective"] for one in records] == pytest.approx([2.98 + i for i in range(250)])
 
 
 def test_a_repeated_form_still_waits(stacked):

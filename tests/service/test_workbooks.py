@@ -68,7 +68,9 @@ def test_a_scenarios_workbook_though_only_outputs_were_kept(service, client, two
 
 
 def test_a_workbook_too_large_for_the_web_process_keeps_its_sheet_and_ending(client, tmp_path):
-    book = workshop({f"Z{row}": f"={'1' * 4000}&{row}" for row in range(1, 1200)}, others={"B": {}})
+    book = workshop(
+        {f"Z{row}": f'="{"1" * 4000}"&{row}' for row in range(1, 1200)}, others={"B": {}}
+    )
     set_solver(book["B"])
     kinds = (
         r"openxmlformats-officedocument\.spreadsheetml\.sheet\.",
