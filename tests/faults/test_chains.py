@@ -4,10 +4,14 @@ import json
 import os
 import random
 import signal
+from collections import Counter
 
 import facetlp
+from tests.faults.test_sharing import cancel, progress
 from tests.harness.rigged import POISON
+from tests.harness.rows import rows_in
 from tests.harness.servers import until
+from tests.service.problems import WORKSHOP
 from tests.sweeps.study.test_chains import BATTERY, DRAWS, ROLLING, TANK, market, needs
 
 
@@ -66,3 +70,39 @@ def test_a_link_that_kills_its_worker_is_cornered_and_named(cluster):
     assert [one["status"] for one in results] == ["optimal", "optimal", "failed", "cancelled"]
     assert results[1]["objective"] == 7
     assert "day 3' (job 2), whose status is failed" in results[3]["message"]
+
+
+def test_long_chains_on_every_worker_share_them_with_other_work(cluster):
+    service = cluster.service
+    first = submit(service, TANK, needs(*[2**-10] * 1500), DRAWS)
+    wait_for(service, first, 1)
+    second = submit(service, TANK, needs(*[2**-10] * 1500), DRAWS)
+    assert service.solve(WORKSHOP)["state"] == "done"
+    short = service.results(submit(service, TANK, needs(1, 2), DRAWS))
+    assert [one["objective"] for one in short] == [9, 7, 8, 4]
+    until(lambda: progress(service, first) > 0.1)
+    assert progress(service, second) > 0.03
+    assert progress(service, first) < 0.5
+    cancel(service, first), cancel(service, second)
+
+
+def test_cancelling_a_batch_of_chains_stops_them_and_keeps_each_one_s_start(cluster):
+    service, days = cluster.service, 600
+    batch = submit(service, TANK, needs(*[2**-8] * days), DRAWS)
+    for chain in (0, 1):
+        service.get(f"/jobs/{batch['id']}-{chain * days}", wait=60)
+    cluster.hold(2)
+    counts = cancel(service, batch)["counts"]
+    until(lambda: not cluster.held(), 10, "the stretches to stop")
+    cluster.release()
+    results = service.results(batch)
+    for scale, links in ((1, results[:days]), (2, results[days:])):
+        kept = [one["status"] for one in links].count("optimal")
+        assert 0 < kept < days
+        assert [(one["status"], one["objective"]) for one in links] == [
+            *(("optimal", 10 - scale * day / 256) for day in range(1, kept + 1)),
+            *[("cancelled", None)] * (days - kept),
+        ]
+    assert Counter(one["status"] for one in results) == counts
+    until(lambda: rows_in(service)["steps"] == 0, what="the steps to go")
+    assert service.get(f"/batches/{batch['id']}")["counts"] == counts
