@@ -16,6 +16,7 @@ from typing import Any
 from billiard.process import active_children, current_process
 from celery import signals
 from celery.exceptions import SecurityWarning
+from numba.core import event
 
 from facetlp.chunks import loading
 from facetlp.dispatch.broker import check_redis, make_app
@@ -30,19 +31,21 @@ from facetlp.worker.process import GRACE_SECONDS, WorkerProcess
 from facetlp.worker.steps import Steps
 from facetlp.worker.tasks import run_task
 
-_COLD_SECONDS = 5.0
+_COLD_SECONDS = 2.0
 
 log = logging.getLogger(__name__)
 
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    # If the solver is slow to load, the cache is cold: another core fills in the later parts.
     script = "; ".join(f"import {m.__name__} as m; m.warm_up()" for m in (shared, loading))
-    helper = threading.Timer(_COLD_SECONDS, subprocess.run, [[sys.executable, "-P", "-c", script]])
-    helper.daemon = True
-    helper.start()
-    solver.warm_up()
+    command = [sys.executable, "-P", "-c", script]
+    with event.install_recorder("numba:compile") as compiled:
+        # If the solver is being compiled, the cache is cold: another core fills in the later parts.
+        helper = threading.Timer(_COLD_SECONDS, lambda: compiled.buffer and subprocess.run(command))
+        helper.daemon = True
+        helper.start()
+        solver.warm_up()
     helper.cancel()
     helper.join()
     loading.warm_up()

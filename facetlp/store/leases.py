@@ -55,10 +55,9 @@ _CLAIM = Prepared(
     .returning(t.steps.c.pack_id, t.steps.c.kind, t.steps.c.slot)
 )
 _ITS_PACK = t.packs.c.id == bindparam("pack_id")
-_CONTEXT = Prepared(
-    select(*PACK_COLUMNS, *t.batches.c["options", "sweep"]).join(t.batches).where(_ITS_PACK)
-)
-_START = Prepared(t.packs.update().where(_ITS_PACK).values(started_at=NOW))
+_context = select(*PACK_COLUMNS, *t.batches.c["options", "sweep"]).join(t.batches).where(_ITS_PACK)
+_CONTEXT = Prepared(_context)
+_START = Prepared(_context, beside=[t.packs.update().where(_ITS_PACK).values(started_at=NOW)])
 _IS_HELD = Prepared(select(t.steps.c.id).where(_HELD))
 _RENEW = Prepared(t.steps.update().where(_HELD).values(lease_until=_UNTIL))
 _COMPLETE = Prepared(
@@ -94,10 +93,9 @@ def claim(database: Database, step_id: int, process_id: str) -> Lease | None:
         if not (claimed := _CLAIM.run(connection, **values)):
             return None
         [(pack_id, kind, slot)] = claimed
-        if not (context := _CONTEXT.run(connection, pack_id=pack_id)):
+        query = _START if kind == "prepare" else _CONTEXT
+        if not (context := query.run(connection, pack_id=pack_id)):
             return None
-        if kind == "prepare":
-            _START.run(connection, pack_id=pack_id)
     [(*pack, stored_options, sweep)] = context
     options = msgspec.json.decode(stored_options, type=Options)
     return Lease(step_id, token, kind, slot, PackRow.of(pack), options, bool(sweep))
