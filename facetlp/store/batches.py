@@ -35,6 +35,7 @@ from facetlp.store.tables import (
 )
 
 PRIORITIES: tuple[Priority, ...] = ("low", "normal", "high")
+_ORDINARY_CHUNK_BYTES = 6 * 2**20
 
 
 class UploadLost(FacetLPError):
@@ -306,8 +307,9 @@ def _create(
 
 
 def _dump(database: Database, chunk: Chunk) -> bytes | bytearray:
-    """PostgreSQL, which all workers share, takes longer to store a byte than we do to spare it."""
-    return blobs.dump(chunk) if database.sqlite else blobs.dump_text(chunk)
+    """A large chunk is never compressed, as its stored size warns of what loading it will take."""
+    is_plain = database.sqlite or len(chunk.data) > _ORDINARY_CHUNK_BYTES
+    return blobs.dump(chunk) if is_plain else blobs.dump_compact(chunk)
 
 
 def _add(

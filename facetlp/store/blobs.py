@@ -12,8 +12,6 @@ import zstandard
 _HEADER = b"FLP\x01"
 _COMPRESSED = b"FLP\x02"  # an LZ4 frame follows, which holds a blob of version 1
 _ZSTANDARD = b"FLP\x03"  # likewise, a Zstandard frame
-_LARGEST_ZSTANDARD = 6 * 2**20  # above any ordinary chunk
-_WORTH_COMPRESSING = 0.6  # the share of its size to which a sample must shrink
 _SAMPLES, _SAMPLE_BYTES = 32, 2**11
 _ARRAY_KINDS = "biuf"
 
@@ -31,19 +29,13 @@ def dump(value: object) -> bytearray:
 
 
 def dump_sparse(value: object) -> bytes | bytearray:
-    """Compress a blob if it is largely zeros. Any other takes less time to write than to shrink."""
-    blob = dump(value)
-    return _COMPRESSED + _compressed(blob) if _shrinks(blob, _compressed) else blob
+    """Compress a blob if it is largely zeros. SQLite writes any other faster than it shrinks."""
+    return _shrunk(dump(value), _COMPRESSED, _compressed, share=0.5)
 
 
-def dump_text(value: object) -> bytes | bytearray:
-    """Compress a blob if it is largely digits, which LZ4 hardly shrinks.
-
-    A large one stays as it is, since its stored size warns of the memory that loading it takes.
-    """
-    blob, compress = dump(value), zstandard.ZstdCompressor(level=1).compress
-    is_worth_it = len(blob) <= _LARGEST_ZSTANDARD and _shrinks(blob, compress)
-    return _ZSTANDARD + compress(blob) if is_worth_it else blob
+def dump_compact(value: object) -> bytes | bytearray:
+    """Compress digits too. PostgreSQL, which all workers share, spends its time by the byte."""
+    return _shrunk(dump(value), _ZSTANDARD, zstandard.ZstdCompressor(level=1).compress, share=0.8)
 
 
 def load(blob: bytes | bytearray, kind: type[_T]) -> _T:
@@ -74,13 +66,15 @@ def load_scratch(blob: bytes | memoryview, kind: type[_T]) -> _T:
         raise BlobError(str(error)) from error
 
 
-def _shrinks(blob: bytearray, compress: Callable[[bytes], bytes]) -> bool:
-    """Say whether a blob is worth compressing, by samples from all over it."""
+def _shrunk(
+    blob: bytearray, header: bytes, compress: Callable[[Any], bytes], share: float
+) -> bytes | bytearray:
+    """Compress a blob if samples from all over it shrink to this share of their size."""
     step = len(blob) // _SAMPLES
     if step <= _SAMPLE_BYTES:
-        return False
+        return blob
     sample = b"".join(blob[at : at + _SAMPLE_BYTES] for at in range(0, len(blob), step))
-    return len(compress(sample)) <= _WORTH_COMPRESSING * len(sample)
+    return header + compress(blob) if len(compress(sample)) <= share * len(sample) else blob
 
 
 def _compressed(data: bytes | bytearray) -> bytes:

@@ -166,7 +166,8 @@ def finish(
 
     If the run has only the pack's first jobs, the rest become waiting packs, cut at these indexes.
     """
-    pack, solved, encoded = lease.pack, len(run.answers.status), results.encode(run, log)
+    pack, solved = lease.pack, len(run.answers.status)
+    encoded = results.encode(run, log, compact=not database.sqlite)
     with completing(database, lease, durable=True) as connection:
         if solved < pack.size:
             packs.split(connection, pack, [pack.first + solved, *cuts])

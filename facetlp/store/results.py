@@ -42,15 +42,16 @@ _INPUT = Prepared(
 _SWEEP = Prepared(select(sweeps.c.data).where(sweeps.c.batch_id == bindparam("batch_id")))
 
 
-def encode(run: Results, log: SearchLog | None) -> EncodedResults:
+def encode(run: Results, log: SearchLog | None, compact: bool = False) -> EncodedResults:
+    dump = blobs.dump_compact if compact else blobs.dump_sparse
     counts = np.bincount(run.answers.status, minlength=len(Status))
     if counts[Status.PENDING]:
         raise ValueError("a job was left without an answer")
     columns = {
         "summary": blobs.dump(Summary.of(run)),
         "names": blobs.dump(run.labels.names),
-        "answers": blobs.dump_sparse(run),
-        "log": None if log is None or not run.has_plans else blobs.dump_sparse(log),
+        "answers": dump(run),
+        "log": None if log is None or not run.has_plans else dump(log),
     }
     return EncodedResults(columns, {status: int(counts[status]) for status in COUNTED})
 
