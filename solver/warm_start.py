@@ -4,6 +4,7 @@ import math
 
 from facetlp.solver.exact import dense
 from facetlp.solver.highs.instance import Reused
+from facetlp.solver.highs.scaling import scaled
 from facetlp.solver.options import Budget, Options, StopCheck, never
 from facetlp.solver.pack import pack_problems
 from facetlp.solver.problem import Problem
@@ -29,5 +30,5 @@ def start_for(base: Problem, options: Options, stop: StopCheck = never) -> Start
     start = solved_start(base, budget)
     if start is None or dense.suits(pack_problems([base]))[0]:
         return start
-    shared = base_of(base, start.basis, budget)
+    shared = base_of(scaled(base, budget.check), start.basis, budget)
     return SharedStart(start.basis, problem=base, base=shared, highs=Reused())

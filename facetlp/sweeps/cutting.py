@@ -26,7 +26,7 @@ from facetlp.solver.problem import Problem
 from facetlp.sweeps.targets import Resolver, Target, bind
 from facetlp.wording import over_limit
 
-_MOST_SCENARIOS = 5000
+_MOST_SCENARIOS = 8000
 _MOST_CHARACTERS = 2**22
 _MOST_CELLS = 2**20
 _CHUNK_MICROSECONDS = 250_000
@@ -123,7 +123,7 @@ def chunk_sizes(base: Problem) -> Iterator[int]:
     size = len(base.values) + 3 * columns + 2 * rows
     # This estimates the microseconds of a solve from the base's basis, on a tableau of its own or
     # on the base's. Workers split a chunk that proves slower.
-    cost = 10 + 0.05 * size + min(0.002 * rows * columns * min(rows, columns), 150 + 0.15 * size)
+    cost = 10 + 0.02 * size + min(0.0005 * rows * columns * min(rows, columns), 150 + 0.18 * size)
     full = max(1, min(_MOST_SCENARIOS, int(_CHUNK_MICROSECONDS / cost)))
     count = max(1, full // _FIRST_SHARE)
     while True:

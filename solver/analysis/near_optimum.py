@@ -144,7 +144,12 @@ def _solved(
         return solve(pack)
     trial = Answers.blank(pack.col_at, pack.row_at, Status.OPTIMAL)
     trial.x[:], trial.duals[:], trial.engine[:] = optimum.x, 0.0, optimum.engine
-    searched = np.flatnonzero(grade(pack, trial, np.arange(pack.size, dtype=np.int32)) != CLEAR)
+    rises = (pack.c > 0.0) == pack.maximize.repeat(pack.col_at[1])
+    can_gain = (pack.c != 0.0) & (optimum.x != np.where(rises, pack.upper, pack.lower))
+    is_open = can_gain.reshape(pack.size, -1).any(axis=1)
+    tried = np.flatnonzero(~is_open).astype(np.int32)
+    is_open[tried] = grade(pack, trial, tried) != CLEAR
+    searched = np.flatnonzero(is_open)
     if not len(searched):
         return trial
     return replace_answers(trial, searched, solve(gather_pack(pack, searched)))

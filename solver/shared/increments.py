@@ -1,8 +1,7 @@
 """A scenario is searched from its corner by increments, each a projection as on the dense tableau.
 
-A variable whose cost pushes it toward a bound that it lacks is held where it is meanwhile. Once the
-point is feasible, primal simplex steps let those variables go, which takes fewer pivots than
-bringing them back from infinity.
+A variable whose cost still pushes it toward a bound that it lacks is held where it is meanwhile.
+Once the point is feasible, primal simplex steps let those variables go.
 """
 
 import numpy as np

@@ -73,7 +73,11 @@ def _start(t: Scenario, base: Base) -> None:
     t.stored, t.allowance, t.credit = base.stored, base.allowance, CREDIT * base.allowance
     for i in range(m):
         t.reciprocal[i] = base.reciprocal[i]
+    for v in range(len(base.variable)):
+        t.weight[v], t.move[v] = base.weight[v], -1.0 if base.basis[v] == UPPER else 1.0
+        t.value[v] = 0.0
     for side in range(2):
+        t.full_count[side] = 0
         for place in range(t.size[side]):
             t.variable[side, place], t.latest[side, place] = base.variable[side * m + place], -1
 
@@ -123,10 +127,15 @@ def run_jobs(
         cols, sense = pack.col_at[job], 1.0 if pack.maximize[job] else -1.0
         _start(t, base)
         n, values = t.size[NONBASICS], faces.values[a:b]
-        if not _load(t, base, pack, job):
+        _load_costs(t, base.unit, pack, job)
+        if not _load_limits(t, base.unit, pack, job):
             faces.outcome[entry] = INFEASIBLE
             continue
-        _go_to_corner(t, base.vectors)
+        # Holding the far variables back pays only if that leaves the point feasible.
+        if _go_to_corner(t, base.vectors) and not len(corner) and _is_infeasible(t):
+            _bring_back(t, base.vectors)
+            _load_limits(t, base.unit, pack, job)
+            _go_to_corner(t, base.vectors)
         c, is_far, violates = pack.c[cols : cols + n], False, False
         if len(corner):
             is_far, violates = _write_corner(t, base, corner[cols:], distances[a:b])
@@ -155,43 +164,97 @@ def run_jobs(
     return len(chosen)
 
 
+@_kernel
+def follow_on(space: Any, base: Base, pack: Pack, job: int, is_first: bool, faces: Faces) -> int:
+    """Search from where the last call ended, for a job with the same limits, into the one face."""
+    t = space[0]
+    if is_first:
+        _start(t, base)
+        _load_limits(t, base.unit, pack, job)
+    _load_costs(t, base.unit, pack, job)
+    t.credit -= 2 * t.start[2 * t.pivots]  # refining an answer goes over all the pivots
+    _price(t, base.vectors)
+    if is_first:
+        _level(t, base.vectors)
+    outcome = _search(t, base.vectors) if t.credit >= 0 else STALLED
+    _write_point(t, base.unit, faces.values)
+    sense = 1.0 if pack.maximize[job] else -1.0
+    _write_duals(t, base.unit, sense, faces.values[t.size[NONBASICS] :])
+    _write_basis(t, faces.basis)
+    return outcome
+
+
 @inner
-def _load(t: Scenario, base: Base, pack: Pack, job: int) -> bool:
-    """Take a job's scaled costs and bounds, and say whether no two bounds cross."""
-    n, cols, rows = t.size[NONBASICS], pack.col_at[job], pack.row_at[job]
-    sense, unit = 1.0 if pack.maximize[job] else -1.0, base.unit
-    c, lower, upper = pack.c[cols:], pack.lower[cols:], pack.upper[cols:]
+def _load_costs(t: Scenario, unit: Floats, pack: Pack, job: int) -> None:
+    n, c = t.size[NONBASICS], pack.c[pack.col_at[job] :]
+    sense, exponents, costs = 1.0 if pack.maximize[job] else -1.0, 0, 0
     for j in range(n):
         t.cost[j] = sense * c[j] * unit[j]
+        exponents += int(np.float64(abs(t.cost[j])).view(np.int64)) >> 52
+        costs += t.cost[j] != 0.0
+    for v in range(n, len(unit)):
+        t.cost[np.uint64(v)] = t.reduced[np.uint64(v)] = 0.0
+    # The units make the base's typical bound 1, but a scenario may have costs all of its own.
+    typical = np.int64(exponents // costs << 52).view(np.float64) if costs else 1.0
+    t.primal_tolerance, t.dual_tolerance = tolerances.PRIMAL, tolerances.DUAL * typical
+
+
+@inner
+def _load_limits(t: Scenario, unit: Floats, pack: Pack, job: int) -> bool:
+    """Take a job's scaled bounds, put each y on its side's, and say whether no two cross."""
+    n, cols, rows = t.size[NONBASICS], pack.col_at[job], pack.row_at[job]
+    lower, upper, ordered = pack.lower[cols:], pack.upper[cols:], True
+    for j in range(n):
         t.lower[j], t.upper[j] = lower[j] / unit[j], upper[j] / unit[j]
     lower, upper = pack.row_lower[rows:], pack.row_upper[rows:]
     for i in range(t.size[BASICS]):
         s = np.uint64(n + i)
-        t.cost[s], t.lower[s], t.upper[s] = 0.0, lower[i] / unit[s], upper[i] / unit[s]
-    ordered, exponents, costs = True, 0, 0
+        t.lower[s], t.upper[s] = lower[i] / unit[s], upper[i] / unit[s]
     for v in range(len(unit)):
         ordered &= t.lower[v] <= t.upper[v]
-        t.value[v], t.reduced[v], t.weight[v] = 0.0, 0.0, base.weight[v]
-        exponents += int(np.float64(abs(t.cost[v])).view(np.int64)) >> 52
-        costs += t.cost[v] != 0.0
-    # The units make the base's typical bound 1, but a scenario may have costs all of its own.
-    typical = np.int64(exponents // costs << 52).view(np.float64) if costs else 1.0
-    t.primal_tolerance, t.dual_tolerance = tolerances.PRIMAL, tolerances.DUAL * typical
     for place in range(n):
         v = t.variable[NONBASICS, place]
-        rest(t, v, base.basis[v] == UPPER)
+        rest(t, v, np.signbit(t.move[v]))
     return ordered
 
 
 @inner
-def _go_to_corner(t: Scenario, base: Vectors) -> None:
-    """Put each y at the bound that its reduced cost favours, if it has that bound."""
+def _go_to_corner(t: Scenario, base: Vectors) -> bool:
+    """Put each y at the bound that its reduced cost favours. Say whether any lacks that bound."""
     _price(t, base)
+    is_far = False
     for place in range(t.size[NONBASICS]):
         v = t.variable[NONBASICS, place]
-        if gain(t, v) and t.upper[v] - t.lower[v] < np.inf:
-            rest(t, v, t.reduced[v] > 0.0)
-    _level(t, base)
+        if gain(t, v):
+            if t.upper[v] - t.lower[v] < np.inf:
+                rest(t, v, t.reduced[v] > 0.0)
+            else:
+                is_far = True
+        t.given[place] = t.value[v]
+    multiply(t, base, as_int(BASICS))
+    for place in range(t.size[BASICS]):
+        t.value[t.variable[BASICS, place]], t.sum[place] = t.sum[place], 0.0
+    return is_far
+
+
+@inner
+def _is_infeasible(t: Scenario) -> bool:
+    violates = False
+    for place in range(t.size[BASICS]):
+        violates |= excess(t, t.variable[BASICS, place]) != 0.0
+    return violates
+
+
+@inner
+def _bring_back(t: Scenario, base: Vectors) -> None:
+    """Search among the multiples of M alone, until the corner has none. This spoils the bounds."""
+    for v in range(t.size[BASICS] + t.size[NONBASICS]):
+        t.lower[v] = -1.0 if t.lower[v] == -np.inf else 0.0
+        t.upper[v] = 1.0 if t.upper[v] == np.inf else 0.0
+    for v in t.variable[NONBASICS, : t.size[NONBASICS]]:
+        rest(t, v, np.signbit(t.move[v]))
+    _go_to_corner(t, base)
+    increments(t, base, as_int(BASICS))
 
 
 @intrinsic

@@ -13,7 +13,7 @@ from facetlp.solver.pack import Pack, pack_problems
 from facetlp.solver.problem import Problem, empty_problem
 from facetlp.solver.progress import STALLED, UNSEARCHED, Faces, Frontier, Start
 from facetlp.solver.searchlog import SearchLog
-from facetlp.solver.shared.kernels import Base, run_jobs, tabulate
+from facetlp.solver.shared.kernels import Base, follow_on, run_jobs, tabulate
 from facetlp.solver.shared.tableau import Vectors, workspace
 
 _NOTHING = np.zeros(0)
@@ -107,4 +107,6 @@ def warm_up() -> None:
     tabulate(workspace(), base, vectors, 0, 0)
     frontier = Frontier.blank(np.zeros(1, np.int64))
     chosen, pack = (ints, frontier.job, frontier.at), pack_problems([empty_problem()])
-    run_jobs(workspace(), base, pack, chosen, Faces.blank(frontier), _NOTHING, _NO_CORNERS, 0)
+    faces = Faces.blank(frontier)
+    run_jobs(workspace(), base, pack, chosen, faces, _NOTHING, _NO_CORNERS, 0)
+    follow_on(workspace(), base, pack, 0, True, faces)

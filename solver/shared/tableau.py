@@ -22,7 +22,8 @@ LINES, NONBASIC_PART, FIRST_FACTOR, SECOND_FACTOR, MATRIX = 0, 2, 4, 6, 8
 
 MOST_VARIABLES = 65_000  # rows included
 MOST_PIVOTS = 20_000
-MOST_ENTRIES = 1_000_000  # of the pivots' vectors
+MOST_ENTRIES = 2_000_000  # of the pivots' vectors
+FULL_SHARE = 5  # a vector with an entry in every fifth place is quicker to add with its zeros
 _DROP = 1e-13  # a smaller entry is what round-off leaves of a cancellation
 
 
@@ -42,7 +43,7 @@ _EACH, _BOTH = (MOST_VARIABLES,), (2, MOST_VARIABLES)
 _SCENARIO = np.dtype(
     [
         *_fields(np.int64, (), "pivots work credit allowance side waiting stored proof"),
-        *_fields(np.int64, (2,), "size length"),
+        *_fields(np.int64, (2,), "size length full_count"),
         *_fields(np.float64, (), "primal_tolerance dual_tolerance"),
         # By variable, scaled, with L to be maximised. `move` is the way a nonbasic one can go.
         *_fields(np.float64, _EACH, "lower upper cost value reduced move weight"),
@@ -54,10 +55,12 @@ _SCENARIO = np.dtype(
         *_fields(np.float64, _BOTH, "line"),
         *_fields(np.uint32, _BOTH, "line_place"),
         *_fields(np.float64, _EACH, "alpha loss"),
-        *_fields(np.uint32, _EACH, "candidate queue"),
+        *_fields(np.uint32, _EACH, "candidate queue nonzero"),
         *_fields(np.int8, _EACH, "queued"),
         # Pivot k's vector for a side is at `start[2k + side]`. `earlier` links a place's entries.
+        # A full vector has every place in order, and is listed in `full` instead of being linked.
         *_fields(np.float64, (MOST_PIVOTS,), "factor"),
+        *_fields(np.uint32, (2, MOST_PIVOTS), "full"),
         *_fields(np.uint32, (2 * MOST_PIVOTS + 2,), "start"),
         *_fields(np.float64, (MOST_ENTRIES,), "entry"),
         *_fields(np.uint32, (MOST_ENTRIES,), "place pivot"),
@@ -129,21 +132,45 @@ def multiply_by_base(t: Scenario, base: Vectors, side: int) -> None:
 
 
 @inner
+def _add_full(total: Floats, factor: float, vector: Floats) -> None:
+    for i in range(len(total)):
+        total[i] += factor * vector[i]
+
+
+@inlined
+def _add_pivot(t: Scenario, pivot: int, side: int, factor: float) -> int:
+    """Add a multiple of a pivot's vector to `sum`, and return the work."""
+    first, last = _pivot_span(t, pivot, side)
+    size = as_int(last - first)
+    if size == t.size[side]:
+        _add_full(t.sum[:size], factor, t.entry[first:last])
+        return size // 4
+    for p in range(first, last):
+        t.sum[t.place[p]] += factor * t.entry[p]
+    return size + 4
+
+
+@inner
 def multiply(t: Scenario, base: Vectors, side: int) -> None:
     """Move `given` to `sum` through the scenario's own T, or its transpose."""
+    count = 0  # of the places that are given, which are listed in `nonzero`
+    for place in range(t.size[1 - side] if t.pivots else 0):
+        t.nonzero[count] = place
+        count += t.given[place] != 0.0
     for k in range(t.pivots):
         first, last = _pivot_span(t, k, 1 - side)
         factor = 0.0
-        for p in range(first, last):
-            factor += t.entry[p] * t.given[t.place[p]]
+        if as_int(last - first) == t.size[1 - side]:
+            for e in range(count):
+                factor += t.entry[first + t.nonzero[e]] * t.given[t.nonzero[e]]
+        else:
+            for p in range(first, last):
+                factor += t.entry[p] * t.given[t.place[p]]
         t.factor[k] = factor
     multiply_by_base(t, base, side)
     for k in range(t.pivots):
-        factor = t.factor[k]
-        if factor != 0.0:
-            first, last = _pivot_span(t, k, side)
-            for p in range(first, last):
-                t.sum[t.place[p]] += factor * t.entry[p]
+        if t.factor[k] != 0.0:
+            _add_pivot(t, k, side, t.factor[k])
 
 
 @inlined
@@ -166,16 +193,16 @@ def build_line(t: Scenario, base: Vectors, side: int, place: int) -> None:
     else:
         t.given[place], added = 1.0, t.size[side]
         multiply_by_base(t, base, side)
-    link = t.latest[1 - side, place]
+    link, is_spread = t.latest[1 - side, place], False
     while link >= 0:
-        first, last = _pivot_span(t, t.pivot[link], side)
-        factor = t.entry[link]
-        for p in range(first, last):
-            t.sum[t.place[p]] += factor * t.entry[p]
-        added += as_int(last - first) + 4
+        added += _add_pivot(t, as_int(t.pivot[link]), side, t.entry[link])
         link = t.earlier[link]
+    for k in t.full[1 - side, : t.full_count[1 - side]]:
+        factor = t.entry[_pivot_span(t, as_int(k), 1 - side)[0] + np.uint64(place)]
+        if factor != 0.0:
+            added, is_spread = added + _add_pivot(t, as_int(k), side, factor), True
     length = np.uint64(0)
-    if added >= t.size[side]:
+    if is_spread or added >= t.size[side] // 4:
         for p in range(np.uint64(t.size[side])):
             length = _collect(t, side, p, length)
     else:  # it is quicker to go over the same vectors again than over every place
@@ -204,6 +231,13 @@ def exchange(t: Scenario, row: int, column: int, pivot: float) -> None:
             weight += t.line[1 - side, e] ** 2
         weight /= pivot * pivot
         t.weight[t.variable[1 - side, other]] = max(weight, 1.0)
+        size = np.uint64(t.size[side])
+        is_full = FULL_SHARE * t.length[side] > t.size[side]
+        if is_full:
+            for p in range(size):
+                t.entry[at + p] = 0.0
+            t.full[side, t.full_count[side]] = t.pivots
+            t.full_count[side] += 1
         for e in range(t.length[side]):
             place, entry = t.line_place[side, e], t.line[side, e]
             if place == own:
@@ -211,10 +245,13 @@ def exchange(t: Scenario, row: int, column: int, pivot: float) -> None:
             else:
                 v = t.variable[side, place]
                 t.weight[v] = max(t.weight[v], entry * entry * weight)
-            if entry != 0.0:
+            if is_full:
+                t.entry[at + place] = entry * scale
+            elif entry != 0.0:
                 t.entry[at], t.place[at], t.pivot[at] = entry * scale, place, t.pivots
                 t.earlier[at], t.latest[side, place] = t.latest[side, place], at
                 at += np.uint64(1)
+        at += size * np.uint64(is_full)
         t.start[2 * t.pivots + side + 1] = at
     leaving = t.variable[BASICS, row]
     t.variable[BASICS, row], t.variable[NONBASICS, column] = t.variable[NONBASICS, column], leaving

@@ -22,11 +22,14 @@ from facetlp.solver.options import Options, StopCheck
 from facetlp.solver.pack import Pack
 from facetlp.solver.progress import Progress, Start
 from facetlp.solver.searchlog import SearchLog
+from facetlp.solver.shared.following import extremes
+from facetlp.solver.shared.search import SharedStart
 from facetlp.solver.steps import prepare
 from facetlp.solver.warm_start import start_for
 from facetlp.sweeps.study.inputs import Scenarios
 from facetlp.sweeps.study.linear import second_objective
 from facetlp.sweeps.study.sections import in_section
+from facetlp.sweeps.study.stages import group_of
 
 _NO_OPTIMUM = "The model's own objective improves without limit, so it has no optimum to stay near."
 _UNPROVED = "The search for the model's own optimum ended before it was proved."
@@ -68,6 +71,10 @@ class Optimiser:
         if (second := self._study.then or self._study.ranges) and second.within > 0.0:
             longer = with_objective_row(sweep.base)
             self._starts[longer.shape[0]] = start_for(longer, options, stop)
+        # The ranges of a large model come in whole groups, in which each starts from the last.
+        is_plain = options.proof == "certificate" and options.time_limit is None
+        is_large = isinstance(start, SharedStart) and start.base and sweep.base.integrality is None
+        self.follows = bool(is_plain and is_large and group_of(sweep, 0))
 
     def optima(self, scenarios: Scenarios, pack: Pack, stop: StopCheck) -> Optima:
         """Solve these scenarios, and then their second objective if the study has one."""
@@ -143,7 +150,12 @@ class Optimiser:
         return answers
 
     def _solve_near(self, pack: Pack, stop: StopCheck) -> Answers:
-        return self._run(pack, self._starts.get(int(pack.row_at[1])), stop).answers
+        start = self._starts.get(int(pack.row_at[1]))
+
+        def solve(some: Pack) -> Answers:
+            return self._run(some, start, stop).answers
+
+        return extremes(pack, start.basis, stop, solve) if self.follows and start else solve(pack)
 
     def _run(self, pack: Pack, start: Start | None, stop: StopCheck) -> Progress:
         options = self._options

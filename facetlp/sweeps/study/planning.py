@@ -31,7 +31,7 @@ from facetlp.sweeps.study.checks import StudyFormulas
 from facetlp.sweeps.study.distributions import read_copula, read_draw
 from facetlp.sweeps.study.patterns import Matched, Matcher, is_target
 from facetlp.sweeps.study.sections import Section, StudyFile, shown
-from facetlp.sweeps.study.stages import check_stages, next_cut
+from facetlp.sweeps.study.stages import check_stages, next_cut, past_group
 from facetlp.sweeps.targets import Target, bind
 from facetlp.wording import over_limit, quoted
 
@@ -98,7 +98,7 @@ def pack_cuts(sweep: Sweep) -> list[int]:
     most = max(1, _PACK_NUMBERS // (cells + len(base.values) + 4 * sum(base.shape)))
     cuts, least, cut = [], sweep.count // _MOST_PACKS, 0
     for size in chunk_sizes(base):
-        if (cut := next_cut(study, cut, max(size, least), most)) >= sweep.count:
+        if (cut := past_group(sweep, next_cut(study, cut, max(size, least), most))) >= sweep.count:
             break
         cuts.append(cut)
     return cuts

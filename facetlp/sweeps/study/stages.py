@@ -1,5 +1,7 @@
 """What planning must know of `[carry]`, `[then]` and `[ranges]`, without loading the solver."""
 
+import math
+
 import numpy as np
 
 from facetlp.schema.study import Study
@@ -10,6 +12,8 @@ from facetlp.sweeps.study.linear import check_linear
 from facetlp.sweeps.study.sections import StudyFile
 
 _MOST_LINKS = 50_000  # in one pack, whose names the pages make at once while it waits
+# Ranges follow each other in groups, if there are so many. A group has about this many numbers.
+_LEAST_GROUP, _MOST_GROUP, _GROUP_NUMBERS = 32, 320, 1_000_000
 _TRIED = 16  # scenarios among which one that can be built is sought
 
 
@@ -30,6 +34,24 @@ def check_stages(file: StudyFile, sweep: Sweep) -> None:
             pair = Scenarios(sweep, np.array([sound[0], sound[-1]]))
             with file["then"].at("max" if study.then.maximize else "min"):
                 check_linear(pair, draft_of(pair).pack())
+
+
+def group_of(sweep: Sweep, job: int) -> range | None:
+    """Return the jobs whose ranges are sought together with this one's, if any are."""
+    assert sweep.study is not None
+    each = sweep.study.shape[4]
+    if each < _LEAST_GROUP:
+        return None
+    most = min(max(_GROUP_NUMBERS // sum(sweep.base.shape), _LEAST_GROUP), _MOST_GROUP)
+    size, side = 2 * math.ceil(each / math.ceil(each / most) / 2), job % each
+    first = job - side % size
+    return range(first, min(first + size, job - side + each))
+
+
+def past_group(sweep: Sweep, cut: int) -> int:
+    """Move a cut to the end of the group that it would part, as both parts would solve it all."""
+    group = group_of(sweep, cut - 1)
+    return group.stop if group else cut
 
 
 def next_cut(study: Study, first: int, size: int, most: int) -> int:

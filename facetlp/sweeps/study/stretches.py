@@ -24,6 +24,7 @@ from facetlp.sweeps.study.chains import ChainFollower, Links, broken_at, nothing
 from facetlp.sweeps.study.inputs import Scenarios
 from facetlp.sweeps.study.optima import Optima, Optimiser
 from facetlp.sweeps.study.outputs import conclude
+from facetlp.sweeps.study.stages import group_of, past_group
 
 _GROWTH = 16  # a block has at most this many times the jobs of the last
 _ENOUGH = 0.7  # no block is begun after this share of a stretch's time
@@ -73,8 +74,11 @@ class StretchSolver:
             now = time.process_time()
             fitting = (began + seconds - now) / self._pace if self._pace else 1
             size = self._aligned(at, int(max(1, min(fitting, self._most, end - at))))
+            if group := self._group(at):
+                size = min(group.stop, end) - at
             try:
-                parts.append(self._block(at, size, handed, self._stop if size == 1 else is_overdue))
+                stop = self._stop if size == 1 or group else is_overdue
+                parts.append(self._block(at, size, handed, stop))
             except Stopped:
                 if self._stop():
                     raise
@@ -89,7 +93,11 @@ class StretchSolver:
         """Choose where to cut the jobs that are left, between chains, for workers to share."""
         jobs = max(seconds / max(self._pace, 1e-9), (end - first) / _MOST_PIECES)
         step = math.ceil(jobs / self._study.chain) * self._study.chain
-        return list(range(first + step - first % self._study.chain, end, step))
+        even = range(first + step - first % self._study.chain, end, step)
+        return sorted(cut for cut in {past_group(self._sweep, one) for one in even} if cut < end)
+
+    def _group(self, job: int) -> range | None:
+        return group_of(self._sweep, job) if self._optimiser.follows else None
 
     def _aligned(self, first: int, size: int) -> int:
         """Keep a block to whole scenarios, or within one, so that none is solved twice."""
@@ -99,7 +107,7 @@ class StretchSolver:
     def _block(self, first: int, size: int, handed: Carried, stop: StopCheck) -> _SolvedPart:
         each = self._study.shape[4]
         link, side = divmod(first, each)
-        link_of, sides = np.divmod(side + np.arange(size), each)
+        link_of = (side + np.arange(size)) // each
         count = int(link_of[-1]) + 1
         key = link, count, handed.status
         if not (self._study.ranges and self._last and self._last[0] == key):
@@ -108,9 +116,13 @@ class StretchSolver:
         optima = links.optima
         if self._study.ranges:
             scenarios = Scenarios(self._sweep, (link + np.arange(count)) * each)
-            pack = gather_pack(linked_pack(scenarios, links.given[:-1]), link_of)
-            repeated = gather_answers([optima.answers], link_of)
+            jobs = self._group(first) or range(first, first + size)
+            owners, sides = np.divmod(np.array(jobs) - link * each, each)
+            pack = gather_pack(linked_pack(scenarios, links.given[:-1]), owners)
+            repeated = gather_answers([optima.answers], owners)
             answers = self._optimiser.ranges(pack, repeated, sides, stop)
+            if len(jobs) > size:
+                answers = gather_answers([answers], first - jobs.start + np.arange(size))
             optima = replace(Optima.unsolved(size), answers=answers)
         return _SolvedPart(optima, links.given[link_of], links.handed_to((side + size) // each))
 

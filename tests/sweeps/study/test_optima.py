@@ -1,12 +1,23 @@
 """`[then]` and `[ranges]`. Expected values are worked by hand, or come from SciPy's linprog."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 import facetlp
 from facetlp.errors import InputError
+from facetlp.formats.models.json.writer import write_json
+from facetlp.solver.analysis.near_optimum import with_objective_row
+from facetlp.solver.options import Options
+from facetlp.solver.shared import following
+from facetlp.solver.warm_start import start_for
+from facetlp.sweeps.study import stages
 from facetlp.sweeps.study.optima import Optimiser
+from facetlp.sweeps.study.stretches import StretchSolver
+from tests.solver.problems import INF, bits
+from tests.solver.shared.test_search import expected, sparse_model
 from tests.sweeps.study.test_studies import plan
 
 # Every plan from (a, b) = (2, 8) to (7, 3) earns the optimum of 30, and `spare` is free of it.
@@ -125,6 +136,33 @@ def test_the_ranges_of_a_degenerate_network_are_linprogs(seed, within, monkeypat
     assert [one.objective for one in results] == pytest.approx(expected, abs=1e-6)
     assert all(one.verified for one in results)
     assert len(solved) == 1
+
+
+@pytest.mark.parametrize(("within", "fresh_starts"), [(0, 3), (0.05, 3), (0.05, 1)])
+def test_a_large_models_ranges_follow_each_other_in_fixed_groups(monkeypatch, within, fresh_starts):
+    monkeypatch.setattr(following, "_FRESH_STARTS", fresh_starts)
+    monkeypatch.setattr(stages, "_MOST_GROUP", 32)
+    calls, follow_on = [], following.follow_on
+    monkeypatch.setattr(following, "follow_on", lambda *a: calls.append(1) or follow_on(*a))
+    base = sparse_model(0)
+    study = f'[vary]\n"cost*:x2" = [1.5, 1]\n[ranges]\nof = ["x2*"]\nwithin = {within}'
+    sweep = plan(study, model=write_json(base).decode())
+    start, each = start_for(sweep.base, Options()), sweep.count // 2
+
+    def solved(first, end):
+        return StretchSolver(sweep, Options(), start).solve(first, end, None, INF)[0].answers
+
+    whole = solved(0, sweep.count)
+    assert whole.verified.all() and calls
+    for first, end in ((0, 1), (each - 3, each + 5), (sweep.count - 1, sweep.count)):
+        part = solved(first, end)
+        assert all(bits(part, job - first) == bits(whole, job) for job in range(first, end))
+    best, near = expected(base)[1], with_objective_row(base)
+    near.row_upper[-1] = best + within * abs(best) + 1e-9
+    for job, variable in enumerate(sweep.study.ranges.variables.repeat(2)):
+        status, value = expected(replace(near, c=np.eye(220)[variable], maximize=job % 2 == 1))
+        assert whole.status[each + job] == status
+        assert whole.objective[each + job] == pytest.approx(value, abs=1e-6, nan_ok=True)
 
 
 def test_whole_numbers_keep_to_their_own_optimum(tmp_path):
