@@ -40,6 +40,7 @@ _LP_NAME = r"[A-Za-z_][\w.]*+(?:\(\w++(?:,\w++)*+\)|\[\w++(?:,\w++)*+\])?\w*+"
 _LP_NAMES = re.compile(rf"{_LP_NAME}(?: {_LP_NAME})*+")
 _ONLY_UPPER = re.compile(rb"\n[ \t]*+[A-Za-z_]\S*+[ \t]++<=")
 _LIKE_AN_EXPONENT = re.compile(r" e[0-9]++ ")
+_COMMA, _SEMICOLON, _BAR, _DOLLAR, _APOSTROPHE = b",;|$'"  # found far sooner than a string is
 _LONGEST_HEAD = 2**11  # characters; in a longer heading, dropping the name may change what is seen
 
 
@@ -109,7 +110,7 @@ def _kind_of(data: bytes, name: str, limits: Limits) -> Format | None:
     # What a scanner takes would be sniffed as its format, unless a comment is like a table's row.
     if name.endswith(".mps"):
         return "mps"
-    if name.endswith(".lp") and not (b"," in data or b";" in data or b"|" in data):
+    if name.endswith(".lp") and not (_COMMA in data or _SEMICOLON in data or _BAR in data):
         return "lp"
     try:
         return sniff(data, name)
@@ -119,20 +120,22 @@ def _kind_of(data: bytes, name: str, limits: Limits) -> Format | None:
 
 def _plain(data: bytes, kind: Format | None) -> _Plain:
     if kind == "mps" and (head := _MPS_HEAD.match(data)):
-        if head[0].count(b"OBJSENSE") <= 1 and b"$" not in data and not _has_markers(data):
+        if head[0].count(b"OBJSENSE") <= 1 and _DOLLAR not in data and not _has_markers(data):
             body = memoryview(data)[head.end() :]
             return _Plain((mps_kernel.KEYWORDS, b"\n", body, b"\n"), head[0])
     elif kind == "lp":
-        body = memoryview(_LP_COMMENT.sub(b"", data))
-        if b"constant term" not in data and not (
-            _is_by_or_tools(data) and _ONLY_UPPER.search(data)
+        # Most files have comments only at the top, and the pattern need not search the rest.
+        end = data.find(b"\n", data.rfind(b"\\") + 1) + 1 or len(data)
+        top, rest = data[:end], memoryview(data)[end:]
+        if b"constant term" not in top and not (
+            _is_by_or_tools(data, top) and _ONLY_UPPER.search(data)
         ):
-            return _Plain((lp_kernel.KEYWORDS, b"\n", body, b"\n"))
+            return _Plain((lp_kernel.KEYWORDS, b"\n", _LP_COMMENT.sub(b"", top), rest, b"\n"))
     return _Plain()
 
 
 def _has_markers(data: bytes) -> bool:
-    return b"'" in data and b"MARKER'" in data  # one byte is found many times as fast
+    return _APOSTROPHE in data and b"MARKER'" in data
 
 
 def _scanned(files: list[_Plain], limits: Limits) -> tuple[Pack, list[bytes]]:
@@ -170,10 +173,10 @@ def _layout(names: bytes, is_lp: bool) -> Layout | None:
     return Layout(columns, labels[1:] or None)
 
 
-def _is_by_or_tools(data: bytes) -> bool:
-    head = data[: writers.HEAD].decode("latin-1")
-    if "Obj:" not in head and "mpmodelprotoexporter" not in head.lower():
+def _is_by_or_tools(data: bytes, comments: bytes) -> bool:
+    if data.find(b"Obj:", 0, writers.HEAD) < 0 and b"mpmodel" not in comments[: writers.HEAD].lower():
         return False  # this spares most files the search for every writer's signature
+    head = data[: writers.HEAD].decode("latin-1")
     writer = writers.writer_of(head)
     return writer == writers.OR_TOOLS or (not writer and writers.resembles_or_tools(head))
 
