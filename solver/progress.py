@@ -89,7 +89,7 @@ class Frontier(NamedTuple):
         if kept.all():
             return self
         lengths = self.at[1:] - self.at[:-1]
-        variables = np.flatnonzero(np.repeat(kept, lengths))
+        variables = np.repeat(kept, lengths)
         split = self._fields.index("exponents")
         arrays: list[Any] = [array[kept] for array in self[2:split]]
         arrays += [array[variables] for array in self[split:]]

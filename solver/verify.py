@@ -94,7 +94,9 @@ def _check_jobs(
 ) -> None:
     (all_x, all_duals, rays, ray_at), (objective, reduced_costs, slacks) = given, derived
     total, rest, terms, noise = scratch[0], scratch[1], scratch[2], scratch[3]
-    matrix, cells = (-1, -1, -1, -1, -1), 0
+    # These are the matrices that are now in `columns`, and whose units are in the scratch.
+    matrix = balanced = (-1, -1, -1, -1, -1)
+    cells = 0
     for position in range(len(jobs)):
         job = jobs[position]
         a, b, r, s = pack.col_at[job], pack.col_at[job + 1], pack.row_at[job], pack.row_at[job + 1]
@@ -136,6 +138,9 @@ def _check_jobs(
             # Most answers pass with no allowance for noise, and working that out costs the most.
             for best in (CLEAR, NOISY):
                 if best == NOISY:
+                    if matrix != balanced:
+                        _balance(model, cols, scratch[4])
+                    balanced = matrix
                     _allow_for_noise(model, x, duals, rows, cols, scratch[4])
                 if status[job] == _OPTIMAL:
                     found = min(best, _grade_optimum(model, x, duals, rows, cols))
@@ -429,7 +434,6 @@ def _allow_for_noise(
 ) -> None:
     """Give each row a share of the largest x that is linked to it, and each column of the duals."""
     n, m = len(x), len(duals)
-    _balance(model, cols, units)
     for j in range(n):
         cols.total[j] = abs(x[j]) * np.exp2(-units[j])
     for i in range(m):

@@ -37,7 +37,9 @@ _UNCONFIRMED = (
 
 def undecided(pack: Pack, answers: Answers, jobs: Indices, options: Options) -> Flags:
     """Check these jobs' answers, and return which of them need `decide`."""
-    doubtful = grade(pack, answers, jobs) != CLEAR
+    grades = grade(pack, answers, jobs)
+    nonzeros = pack.indptr[pack.indptr_at[jobs] + pack.row_at[jobs + 1] - pack.row_at[jobs]]
+    doubtful = (grades != CLEAR) & ((grades != NOISY) | (nonzeros <= SMALL_PROBLEM))
     if options.tolerance:
         doubtful |= answers.status[jobs] == int(Status.INFEASIBLE)
     return doubtful | (options.proof == "rational")

@@ -11,9 +11,10 @@ from typing import NamedTuple, TypeAlias
 from facetlp.errors import InputError, LimitError
 from facetlp.formats.numbers import looks_numeric
 
-# A header is looked for in this many filled rows, or cells.
+# A header is looked for in this many filled rows, or cells. Wide rows end the search sooner.
 _HEAD_ROWS = 60
 _HEAD_CELLS = 500_000
+_HEAD_WIDE_ROWS, _WIDE = 8, 200  # filled cells make a row wide
 
 R_BLANK = "NA"  # how R writes an empty cell
 # What pandas and readr call a column that had no header.
@@ -85,11 +86,13 @@ class Table(ABC):
 
     @functools.cached_property
     def head(self) -> list[Row]:
-        head, cells = [], 0
+        head, cells, wide = [], 0, 0
         for row in self.rows():
             head.append(row)
             cells += len(row.cells)
-            if len(head) == _HEAD_ROWS or (cells > _HEAD_CELLS and len(head) > 4):
+            wide += len(row.cells) - row.cells.count("") > _WIDE
+            is_enough = wide == _HEAD_WIDE_ROWS or (cells > _HEAD_CELLS and len(head) > 4)
+            if len(head) == _HEAD_ROWS or is_enough:
                 break
         return head
 
