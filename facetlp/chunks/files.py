@@ -215,8 +215,11 @@ def reading_limits(limits: Limits, small_only: bool) -> Iterator[Limits]:
     try:
         yield msgspec.structs.replace(limits, **tightened)
     except InputError as error:
-        if any(name.upper() in error.cause for name in tightened):
-            raise NeedsWorker from None
+        fault: BaseException | None = error
+        while fault:  # a reader may have reworded the error, to give its place
+            if isinstance(fault, LimitError) and fault.setting in tightened:
+                raise NeedsWorker from None
+            fault = fault.__context__
         raise
 
 
