@@ -176,7 +176,7 @@ def _decoded(boundary: bytes) -> Iterator[Field | File | Data]:
         *parts, rest = data.split(between)
         for part in parts:
             head = decoder.state is State.PART and not decoder.buffer and _USUAL_FILE.match(part)
-            if head and boundary not in part:
+            if head and part.find(boundary) < 0:
                 yield File(head[1].decode(), head[2].decode(), no_headers)
                 yield Data(part[head.end() :], False)
             else:

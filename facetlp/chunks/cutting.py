@@ -38,6 +38,7 @@ from facetlp.wording import over_limit
 _WORTH_COUNTING = 1_000  # a tar has no directory, and counting its files means unpacking it twice
 _WORKBOOK_GROWTH = 10  # unpacked, a workbook is about this many times as large
 _ARRAY = re.compile(r"\s*+\[\s*+\{")
+_MODEL_ENDINGS = (".mps", ".lp")
 _MODEL_START = re.compile(rb"NAME\s|ROWS\s|[*\\]|M(?:AX|IN)", re.IGNORECASE)
 _WHOLE_LINE = re.compile(r"^[ \t]*+\{.*\}[ \t]*$", re.MULTILINE)
 # No single JSON document has this: a comma would stand between, and a string holds no line end.
@@ -172,6 +173,13 @@ class _FileCutter:
 
     def cut(self, upload: Upload) -> Iterator[Chunk]:
         before, name = self._jobs(), archives.label(upload.name)
+        if upload.size <= min(HEAD, self.limits.max_problem_bytes) and name.endswith(
+            _MODEL_ENDINGS
+        ):
+            data = upload.read()
+            if _is_small_model(name, data) and not archives.is_packed(data):
+                yield from self._add_model(name, name, data)
+                return
         last: InputError | None = None
         with upload.open() as stream:
             try:
@@ -208,6 +216,10 @@ class _FileCutter:
         if self.work >= self.pacer.budget:
             yield from self.flush()
 
+    def _add_model(self, name: str, place: str, data: bytes) -> Iterator[Chunk]:
+        """Add a file that cannot be JSON or a workbook. Its format is left for a worker to tell."""
+        return self._add(FileEntry(name, place, data, named=True, sheet=""), file_work(len(data)))
+
     def _cut_member(
         self, member: ArchiveMember, upload: Upload
     ) -> Generator[Chunk, None, InputError | None]:
@@ -225,11 +237,10 @@ class _FileCutter:
         return None
 
     def _jobs_in(self, member: ArchiveMember, upload: Upload) -> Iterator[Chunk]:
-        if _is_small_model(member):
-            # It cannot be JSON or a workbook, so its format is left for the worker to tell.
-            data = archives.read_whole(member, self.limits)
-            entry = FileEntry(member.name, member.place, data, named=True, sheet="")
-            yield from self._add(entry, file_work(len(data)))
+        if _is_small_model(member.name, member.head):
+            yield from self._add_model(
+                member.name, member.place, archives.read_whole(member, self.limits)
+            )
             return
         head = glimpse(member.head)
         is_json = _is_jsonl(head, member.name) or sniff(member.head, member.place) == "json"
@@ -294,9 +305,9 @@ def holds_many(member: ArchiveMember) -> bool:
     return _layout(glimpse(member.head), member.name) is not None
 
 
-def _is_small_model(member: ArchiveMember) -> bool:
-    head, is_named = member.head, member.name.endswith((".mps", ".lp"))
-    return is_named and len(head) < HEAD and b"{" not in head and bool(_MODEL_START.match(head))
+def _is_small_model(name: str, head: bytes) -> bool:
+    is_small = name.endswith(_MODEL_ENDINGS) and len(head) < HEAD
+    return is_small and ord("{") not in head and bool(_MODEL_START.match(head))
 
 
 def _is_jsonl(head: str, name: str) -> bool:

@@ -29,7 +29,8 @@ def count_files(paths: list[bytes]) -> int:
 
 
 def is_litter(path: str) -> bool:
-    return bool(path) and not count_files([path.encode(errors="replace")])
+    text = f"/{path}".replace("\n", " ").replace("\\", "/").encode(errors="replace")
+    return bool(path) and _SKIPPED.search(text) is not None
 
 
 def tar_paths(read: Callable[[int], bytes]) -> Iterator[list[bytes]]:

@@ -174,7 +174,10 @@ def _layout(names: bytes, is_lp: bool) -> Layout | None:
 
 
 def _is_by_or_tools(data: bytes, comments: bytes) -> bool:
-    if data.find(b"Obj:", 0, writers.HEAD) < 0 and b"mpmodel" not in comments[: writers.HEAD].lower():
+    if (
+        data.find(b"Obj:", 0, writers.HEAD) < 0
+        and b"mpmodel" not in comments[: writers.HEAD].lower()
+    ):
         return False  # this spares most files the search for every writer's signature
     head = data[: writers.HEAD].decode("latin-1")
     writer = writers.writer_of(head)

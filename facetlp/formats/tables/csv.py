@@ -53,10 +53,9 @@ class CsvTable(Table):
         blank = f'{_SPACES}"`{self.delimiter}'  # a pasted table may end in its Markdown fence
         for lines, records in self._records():
             start = bisect.bisect_left(lines, first_line)
-            filled = [at for at in range(start, len(records)) if records[at].lstrip(blank)]
-            if filled and len(filled) == len(records):
+            if records and not start and all(map(str.lstrip, records, itertools.repeat(blank))):
                 yield RowBlock(lines, records)
-            elif filled:
+            elif filled := [at for at in range(start, len(records)) if records[at].lstrip(blank)]:
                 yield RowBlock([lines[at] for at in filled], [records[at] for at in filled])
 
     def _records(self) -> Iterator[RowBlock]:
