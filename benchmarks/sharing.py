@@ -1,6 +1,6 @@
 """Sharing one service: a second worker, a lone job behind a batch, cancel, and 200 long polls.
 
-python -m benchmarks.sharing [--stack postgresql]
+python -m benchmarks.sharing [--stack postgresql] [--rounds 9]
 """
 
 import argparse
@@ -23,7 +23,6 @@ from tests.harness.stacks import STACKS, deployment
 from tests.service.problems import WORKSHOP, slow
 
 CLIENTS = 200
-ROUNDS = 9
 
 
 def timed(action) -> float:
@@ -32,13 +31,13 @@ def timed(action) -> float:
     return time.perf_counter() - started
 
 
-def second_worker(service: Service, heavy: bytes) -> None:
+def second_worker(service: Service, heavy: bytes, count: int) -> None:
     """The highspy script's gain from a second process shows what the machine has to give."""
     path, forking = service.folder / "heavy.jsonl", multiprocessing.get_context("fork")
     path.write_bytes(heavy)
     ours, theirs = [], []
     with forking.Pool(1) as single, forking.Pool(2) as pair:
-        for _ in range(ROUNDS):
+        for _ in range(count):
             alone = timed(lambda: wire.trip(service.port, heavy))
             second = service.spawn("worker", "--workers", 1)
             service.wait_ready(workers=2)
@@ -111,12 +110,13 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--stack", choices=STACKS, default="postgresql")
-    stack = parser.parse_args().stack
-    heavy = workloads.hard(120)
+    parser.add_argument("--rounds", type=int, default=9, help="of one worker against two")
+    asked = parser.parse_args()
+    stack, heavy = asked.stack, workloads.hard(120)
     print(STACKS[stack])
     with tempfile.TemporaryDirectory() as folder, deployment(stack, folder) as service:
         service.up(workers=1)
-        second_worker(service, heavy)
+        second_worker(service, heavy, asked.rounds)
         until(lambda: len(service.get("/overview")["workers"]) == 1)
         stopping(service)
         service.spawn("worker", "--workers", 1)
