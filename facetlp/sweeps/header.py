@@ -43,11 +43,9 @@ def note_name(header: str) -> str | None:
 
 
 def wide_score(cells: list[str]) -> int:
-    return sum(
-        keyword(cell) == "scenario"
-        or (":" in cell and (is_kind(cell.partition(":")[0]) or note_name(cell) is not None))
-        for cell in _worded(cells)
-    )
+    kinds = Counter([cell.partition(":")[0] for cell in cells if ":" in cell])
+    known = (count for kind, count in kinds.items() if is_kind(kind) or note_name(kind))
+    return sum(known) + sum(keyword(cell) == "scenario" for cell in _worded(cells))
 
 
 def long_score(cells: list[str]) -> int:
@@ -56,8 +54,8 @@ def long_score(cells: list[str]) -> int:
 
 
 def _worded(cells: list[str]) -> list[str]:
-    """Leave out a row's numbers, which may be thousands. No keyword ends in a digit."""
-    return [cell for cell in cells if not cell[-1:].isdigit() or ":" in cell]
+    """Leave out a row's numbers and targets, which may be thousands, and are no keywords."""
+    return [cell for cell in cells if not cell[-1:].isdigit() and ":" not in cell]
 
 
 def scenario_score(cells: list[str]) -> int:
