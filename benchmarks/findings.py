@@ -2,8 +2,8 @@
 
     python -m benchmarks.findings [--jobs 1000000] [--only prices]
 
-Each page is the first that a new web process is asked for, so nothing is remembered. The peer is
-pandas, reading the batch's downloaded CSV file and taking each input's correlation.
+Each page is the first that a new web process is asked for, so it knows nothing of the batch. The
+peer is pandas, reading the batch's downloaded CSV file and taking each input's correlation.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import io
 import json
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -69,6 +70,12 @@ def cpu_seconds(pid: int) -> float:
     return sum(sum(child.cpu_times()[:2]) for child in psutil.Process(pid).children())
 
 
+def peak_mb(pid: int) -> int:
+    (child,) = psutil.Process(pid).children()
+    status = Path(f"/proc/{child.pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) // 1024
+
+
 def time_pages(service: Service, name: str, batch: str) -> None:
     for page in PAGES[name]:
         web = service.web()
@@ -79,7 +86,7 @@ def time_pages(service: Service, name: str, batch: str) -> None:
             service.http.get(address).raise_for_status()
             seconds.append((time.perf_counter() - started, cpu_seconds(web.pid) - used))
         first, again = (f"{wall:.2f} s ({cpu:.2f} s of CPU)" for wall, cpu in seconds)
-        print(f"{name}, {page}: {first}, and again {again}", flush=True)
+        print(f"{name}, {page}: {first}, and again {again}; {peak_mb(web.pid)} MB", flush=True)
         service.stop()
 
 

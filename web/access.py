@@ -40,7 +40,7 @@ class Viewer:
 
     @property
     def only_owner(self) -> int | None:
-        """This is the one owner whose work the viewer may see, or None if they may see all."""
+        """The one owner whose work the viewer may see, or None if they may see all."""
         return self.key.id if self.key and not self.key.admin else None
 
 

@@ -39,7 +39,7 @@ def ready() -> Response:
 
 @blueprint.get("/metrics")
 def metrics() -> Response:
-    """All figures come from the database, so any web process gives those of the whole service."""
+    """Report the whole service's load, which any web process can read from the database."""
     load = workers.overview(service().database)
     share = sum(worker.busy_share for worker in load.workers) / max(len(load.workers), 1)
     registry = CollectorRegistry()

@@ -9,7 +9,7 @@ import numpy as np
 
 from facetlp.dispatch.maintenance import labels_of
 from facetlp.findings.ordering import natural_order
-from facetlp.schema.records import STATUS_NAMES, cells_of
+from facetlp.schema.records import STATUS_NAMES, cells_of, known
 from facetlp.schema.stored import Summary, job_id
 from facetlp.schema.wire import JobRow
 from facetlp.solver.answers import Status
@@ -19,9 +19,9 @@ from facetlp.store.batches import StoredBatch
 from facetlp.store.packs import PackRow
 from facetlp.sweeps.study.inputs import Scenarios
 from facetlp.web.context import service
-from facetlp.web.lookup import hold_memory_for_input, state_of
+from facetlp.web.lookup import hold_memory_for_input, state_of, sweep_of
 from facetlp.web.params import JobFilter
-from facetlp.web.runs import RunReader, unsolved_status
+from facetlp.web.runs import unsolved_status
 
 _EXAMPLES = 5
 _OLD_PACKS_READ = 50  # in format version 1, only a pack's whole results hold its warnings
@@ -36,7 +36,7 @@ class Cause:
 
 
 class JobTable:
-    """`status` and `objective` have one entry for each job of the batch, in order."""
+    """All the jobs of a batch. `status` and `objective` have one entry for each, in order."""
 
     def __init__(self, stored: StoredBatch) -> None:
         self._stored = stored
@@ -100,8 +100,7 @@ class JobTable:
 
     def _add_columns(self, rows: list[JobRow], wanted: dict[PackRow, list[int]]) -> None:
         """Give a study's rows their inputs and outputs."""
-        hold_memory_for_input(self._stored.batch.id, 0)
-        sweep = RunReader(service(), self._stored.batch).sweep
+        sweep = sweep_of(self._stored, with_targets=True)
         if sweep is None or sweep.study is None:
             return
         done = [pack for pack in wanted if pack.state == "done"]
@@ -116,14 +115,14 @@ class JobTable:
             row.outputs = outputs.get(row.index) or dict.fromkeys(sweep.study.titles)
 
     def _row(self, index: int, pack: PackRow, name: str) -> JobRow:
-        status, objective = int(self.status[index]), float(self.objective[index])
+        status = int(self.status[index])
         return JobRow(
             id=job_id(pack.batch_id, index),
             name=name,
             index=index,
             state=state_of(self._stored, pack, status),
             status=STATUS_NAMES[status],
-            objective=objective if np.isfinite(objective) else None,
+            objective=known(self.objective[index]),
         )
 
     def _names_of(self, some: list[PackRow]) -> Iterator[tuple[PackRow, list[str]]]:
@@ -143,7 +142,7 @@ class JobTable:
         return found
 
     def _sorted(self, indexes: Ints, sort: str) -> Ints:
-        """Jobs that lack the value come last either way, and ties stay in the order submitted."""
+        """Sort jobs. Those without the value come last, and ties stay in the order submitted."""
         column, sign = sort.lstrip("-"), -1 if sort.startswith("-") else 1
         if column == "index":
             return indexes[::sign]

@@ -24,7 +24,7 @@ def old_options(stored: StoredBatch) -> dict[str, Any]:
 def order_for(
     stored: StoredBatch, given: Mapping[str, Any], files: Files | None, key: str | None
 ) -> tuple[Rerun, BatchRequest]:
-    """The options that are not given stay as they were."""
+    """Make the request for a rerun. The options that are not given stay as they were."""
     asked = parse(Rerun, {**old_options(stored), **given})
     return asked, intake.order_for(asked, stored.lone and files is None, key)
 

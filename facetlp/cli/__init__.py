@@ -10,12 +10,11 @@ from facetlp.cli import batches, findings, service
 from facetlp.cli.exits import EPILOG, ExplainingGroup
 from facetlp.cli.repair import repair
 from facetlp.cli.solve import solve
-from facetlp.cli.workbook import workbook
 
 
 @click.group(
     cls=ExplainingGroup,
-    commands=[solve, repair, *batches.COMMANDS, *findings.COMMANDS, workbook, *service.COMMANDS],
+    commands=[solve, repair, *batches.COMMANDS, *findings.COMMANDS, *service.COMMANDS],
     epilog=EPILOG,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

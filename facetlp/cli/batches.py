@@ -171,6 +171,21 @@ def list_batches(client: "Client", limit: int, as_json: bool, **wanted: Any) -> 
     (print_json if as_json else print_batches)(batches)
 
 
+@click.command()
+@click.argument("job_id", metavar="JOB")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    default=".",
+    help="The file to write, or a folder for it. The default is the current folder.",
+)
+@with_client
+def workbook(client: "Client", job_id: str, output: Path) -> None:
+    """Download a job's Solver workbook, with the answer in its changing cells."""
+    click.echo(client.workbook(job_id, output))
+
+
 def _wait(batch: "Batch") -> None:
     try:
         batch.wait()
@@ -205,4 +220,4 @@ def _outcome(batch: "Batch") -> Exit:
     return exit_for(batch.info.counts) if batch.ended else Exit.UNFINISHED
 
 
-COMMANDS = [submit, rerun, status, results, cancel, list_batches]
+COMMANDS = [submit, rerun, status, results, cancel, list_batches, workbook]

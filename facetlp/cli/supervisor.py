@@ -178,6 +178,6 @@ def _has_workers(database: Database) -> bool:
 
 
 def _die_with_parent() -> None:
-    """On Linux, not even kill -9 of the supervisor leaves parts behind to hold the port."""
+    """Have Linux end this process when the supervisor dies, so that it cannot hold the port."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -24,7 +24,7 @@ _CALENDARS = [
 
 @dataclass(frozen=True)
 class Levels:
-    """`positions` has each job's position in `labels`, or -1."""
+    """The rows or the columns of a table, and each job's position among them, or -1."""
 
     labels: list[Level]
     positions: Ints
@@ -71,7 +71,7 @@ def _codes_among(codes: Ints, jobs: Flags) -> Ints:
 
 
 def _texts(column: JobColumn, codes: Ints, jobs: Flags) -> Levels:
-    """Numbers come first by size, then days or months in turn, or names, and a blank last."""
+    """List a column's texts: numbers by size, then days, months or names in turn, then a blank."""
     present = _codes_among(codes, jobs)
     texts = [column.texts[code] for code in present.tolist()]
     ranks = np.argsort(natural_order(texts))

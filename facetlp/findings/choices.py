@@ -7,9 +7,9 @@ import numpy as np
 
 from facetlp.findings.plans import Grouping
 from facetlp.findings.source import Source
-from facetlp.findings.spread import known
-from facetlp.findings.tally import Spread, Tally, at_bound
+from facetlp.findings.tally import Tally, at_bound
 from facetlp.schema.findings import Frequencies, Frequency, NumberedPlan, PlanGroup, PlanGroups
+from facetlp.schema.records import known
 from facetlp.solver.arrays import Flags, Floats, Ints
 
 _GROUPS = 10
@@ -99,14 +99,10 @@ class Choices:
         return self._frequencies(tally.rows, tally.binding, tally.prices.spread(), offset, limit)
 
     def _frequencies(
-        self, names: Sequence[str], counts: Ints, spread: Spread, offset: int, limit: int
+        self, names: Sequence[str], counts: Ints, spread: Floats, offset: int, limit: int
     ) -> Frequencies:
         listed = [
-            Frequency(
-                names[at],
-                int(counts[at]),
-                *(known(figures[at]) for figures in (spread.low, spread.mean, spread.high)),
-            )
+            Frequency(names[at], int(counts[at]), *map(known, spread[at]))
             for at in np.argsort(-counts, kind="stable")[offset:][:limit].tolist()
         ]
         always, never = counts == self.mixes.sizes.sum(), counts == 0

@@ -17,7 +17,7 @@ from facetlp.schema.findings import (
     JobChange,
     Move,
 )
-from facetlp.schema.records import STATUS_NAMES
+from facetlp.schema.records import STATUS_NAMES, known
 from facetlp.solver.answers import Status
 from facetlp.solver.arrays import Flags, Floats, Ints
 from facetlp.solver.problem import default_names
@@ -58,13 +58,8 @@ class _Jobs:
     def job(self, index: int) -> ComparedJob | None:
         if index < 0:
             return None
-        objective = float(self.source.objective[index])
-        return ComparedJob(
-            self.source.job_id(index),
-            index,
-            STATUS_NAMES[self.status[index]] or "pending",
-            objective if np.isfinite(objective) else None,
-        )
+        status, objective = STATUS_NAMES[self.status[index]], known(self.source.objective[index])
+        return ComparedJob(self.source.job_id(index), index, status or "pending", objective)
 
 
 def compare(first: Source, second: Source, options: CompareOptions) -> Comparison:
@@ -103,7 +98,7 @@ def compare(first: Source, second: Source, options: CompareOptions) -> Compariso
             kind=_KINDS[kinds[at]],
             before=before.job(int(old[at])),
             after=after.job(int(new[at])),
-            difference=float(difference[at]) if np.isfinite(difference[at]) else None,
+            difference=known(difference[at]),
             moves=[],
         )
         for at in page.tolist()
@@ -114,12 +109,12 @@ def compare(first: Source, second: Source, options: CompareOptions) -> Compariso
             for at, one, other in zip(solved[pairs].tolist(), x, y, strict=True):
                 changes[at].moves = largest_moves(names, one, other, options.within)
     counts = dict(zip(_KINDS, np.bincount(kinds, minlength=len(_KINDS)).tolist(), strict=True))
-    known = difference[np.isfinite(difference)]
+    paired = difference[np.isfinite(difference)]
     return Comparison(
         counts={k: counts[k] for k in ("same", "plan", "objective", "status", "added", "removed")},
         higher=int((difference[kinds == _OBJECTIVE] > 0).sum()),
         lower=int((difference[kinds == _OBJECTIVE] < 0).sum()),
-        mean_difference=float(known.mean()) if len(known) else None,
+        mean_difference=float(paired.mean()) if len(paired) else None,
         plans_compared=plans_compared,
         changes=changes,
         total=len(listed),
@@ -174,7 +169,7 @@ def _keeps_plans(source: Source) -> bool:
 
 
 def _outputs_differ(first: Source, second: Source, old: Ints, new: Ints, within: float) -> Flags:
-    """Where no plans are kept, another value of an output is the only sign of another plan."""
+    """Mark the pairs with another output, the only sign of another plan if none are kept."""
     differ = np.zeros(len(old), np.bool_)
     for name in set(first.output_names) & set(second.output_names):
         was, now = output_column(first, name), output_column(second, name)

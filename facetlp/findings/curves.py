@@ -7,9 +7,9 @@ import numpy as np
 from facetlp.findings.choices import Choices, some_names
 from facetlp.findings.compare import largest_moves
 from facetlp.findings.source import Source, has_plan
-from facetlp.findings.spread import MOST_POINTS, all_known, known
+from facetlp.findings.spread import MOST_POINTS
 from facetlp.schema.findings import Curve, Stretch
-from facetlp.schema.records import STATUS_NAMES
+from facetlp.schema.records import STATUS_NAMES, all_known, known
 from facetlp.solver.answers import Status
 from facetlp.solver.arrays import Floats, Ints
 
@@ -64,7 +64,7 @@ def _runs(source: Source, choices: Choices | None, jobs: Ints) -> Ints:
 
 
 def _without_kinks(source: Source, choices: Choices, jobs: Ints, runs: Ints) -> Ints:
-    """A job right on a kink meets the limits of both sides, so it belongs to both."""
+    """Join a lone job on a kink to the runs on both sides, since it meets the limits of both."""
     head = runs[:_MOST_CHANGES]
     solved, kinks = has_plan(source.status[jobs[head[:, 2]]]), []
     alone = solved & (head[:, 0] == head[:, 1])

@@ -13,8 +13,9 @@ from facetlp.findings.columns import ColumnBuilder, JobColumn
 from facetlp.findings.fits import BINS, BinnedSums, Fits
 from facetlp.findings.plans import Grouping
 from facetlp.findings.source import Source
-from facetlp.findings.spread import is_constant, known
+from facetlp.findings.spread import is_constant
 from facetlp.schema.findings import Driver
+from facetlp.schema.records import known
 from facetlp.schema.stored import Column
 from facetlp.solver.arrays import Flags, Floats, Ints
 
@@ -27,7 +28,7 @@ _PLANS_EXPLAINED, _LEAST_DECIDED = 4, 0.03
 
 @dataclass(frozen=True)
 class Ranking:
-    """`columns` holds the strongest inputs, which the reading has passed on its way."""
+    """The drivers, and the strongest inputs' columns, which are kept to save reading them again."""
 
     drivers: list[Driver]
     columns: dict[str, JobColumn]

@@ -101,9 +101,9 @@ def needed(lines: list[Floats], y: Floats, least: float) -> tuple[Flags, Floats]
 
 
 def _own_parts(owner: Ints, slopes: Floats, products: Floats, inputs: int) -> Floats:
-    """Inputs that move together each explain the others' effects too, when taken alone.
+    """Find what part of each input's effect is its own, and not that of inputs moving with it.
 
-    Pratt's measure, the covariance of an input's fitted term with the value, shares that out.
+    Pratt's measure, the covariance of an input's fitted term with the value, tells that.
     """
     alone, own = (np.bincount(owner, products * one, inputs) for one in (products, slopes))
     if alone.sum() <= _OVERLAP * own.sum():

@@ -11,9 +11,8 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from facetlp.findings.spread import known
 from facetlp.schema.findings import NamedJob
-from facetlp.schema.records import names_of
+from facetlp.schema.records import known, names_of
 from facetlp.schema.stored import Column, Results, Summary
 from facetlp.schema.study import Study
 from facetlp.schema.sweep import NumberStyle, Sweep

@@ -1,7 +1,6 @@
 """How a value is spread over a batch, alone and against one input."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -39,7 +38,7 @@ def extremes(values: Floats, count: int) -> tuple[list[int], list[int]]:
 
 
 def relation(name: str, inputs: Floats, values: Floats, finished: Flags) -> Relation:
-    """Each array has one entry for each job. A job without a value has NaN."""
+    """Describe the value against one input. A job without a value has NaN there."""
     solved, placed = np.isfinite(values), np.isfinite(inputs) & finished
     jobs = shown = np.flatnonzero(solved & placed)
     if len(jobs) > MOST_POINTS:
@@ -106,12 +105,3 @@ def distinct(values: np.ndarray) -> np.ndarray:
     """Give the distinct values in order. Sorting is quicker than NumPy's hash table."""
     ordered = np.sort(values)
     return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
-
-
-def known(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-def all_known(values: Floats) -> Any:
-    """Turn an array into lists, with None for each number that is not finite."""
-    return np.where(np.isfinite(values), values, np.array(None)).tolist()

@@ -26,7 +26,7 @@ _CELLS_A_BLOCK = 2**18
 
 
 class StoredSource(Source):
-    """The caller loads the sweep and tells a job's sense, since a large model needs its care."""
+    """The caller loads the sweep and finds a job's sense, since that may take a worker's help."""
 
     def __init__(
         self,

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from facetlp.findings.source import Source
-from facetlp.findings.spread import all_known, known
 from facetlp.findings.tables import statistics
 from facetlp.schema.findings import Setting, Swing, Swings, Timeline, TimeSeries
+from facetlp.schema.records import all_known, known
 from facetlp.schema.study import Study
 from facetlp.schema.sweep import Sweep
 from facetlp.solver.answers import Status
@@ -116,7 +116,7 @@ def timeline(sweep: Sweep, study: Study, values: dict[str, Floats]) -> Timeline:
 
 
 def _usual(values: Floats) -> float:
-    """Changes that make no difference all give the base's value. Else take the median."""
+    """Find the commonest value, which idle changes give, or the median if none repeats."""
     ordered = np.sort(values)
     parted = np.diff(ordered) > _ROUND_OFF * abs(ordered).max()
     starts = np.flatnonzero(np.append(True, parted))

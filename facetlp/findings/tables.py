@@ -11,8 +11,8 @@ from facetlp.findings.axes import Levels, count_levels, levels_of
 from facetlp.findings.columns import AS_AXIS, AS_VALUE, ColumnName, JobColumn, find_column, spelling
 from facetlp.findings.memory import Memory
 from facetlp.findings.source import Source
-from facetlp.findings.spread import all_known
 from facetlp.schema.findings import PivotTable, TableOptions
+from facetlp.schema.records import all_known
 from facetlp.solver.arrays import Floats, Ints
 from facetlp.wording import near_miss, quoted
 
@@ -81,7 +81,8 @@ def make_table(
         valued = _valued(values, value, statistic) & (cell_of >= 0)
         counts = np.bincount(cell_of[valued], minlength=math.prod(shape))
         cells = statistics(statistic, cell_of[valued], values.numbers[valued], counts)
-    table.cells, table.counts = all_known(cells.reshape(shape)), counts.reshape(shape).tolist()
+    table.cells = list(map(all_known, cells.reshape(shape)))
+    table.counts = counts.reshape(shape).tolist()
     return table
 
 
@@ -139,10 +140,8 @@ def _levels(
         (bands or banding.bands) if count > most and not column.is_text else 0
         for column, count in zip(columns, counts, strict=True)
     ]
-    if (
-        math.prod(count for count, band in zip(counts, wanted, strict=True) if not band)
-        <= MOST_CELLS
-    ):
+    unbanded = [count for count, band in zip(counts, wanted, strict=True) if not band]
+    if math.prod(unbanded) <= MOST_CELLS:
         levels = [levels_of(c, finished, band) for c, band in zip(columns, wanted, strict=True)]
         counts = [len(one.labels) for one in levels]
         if math.prod(counts) <= MOST_CELLS:

@@ -1,7 +1,6 @@
 """Running totals over the plans of a batch's solved jobs, added one pack at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,15 +29,6 @@ def at_bound(x: Floats, reduced_costs: Floats) -> Flags:
     return (x != 0) & (abs(reduced_costs) > _LEAST_PRICE)
 
 
-@dataclass(frozen=True)
-class Spread:
-    """Each name's least, mean and greatest value, or NaN if it has none."""
-
-    low: Floats
-    mean: Floats
-    high: Floats
-
-
 class Totals:
     """Gathers each name's spread from blocks of names × jobs. NaN counts as no value."""
 
@@ -55,9 +45,10 @@ class Totals:
             block = np.fmax(block, 0.0) + np.fmin(block, 0.0)  # several times quicker than `where`
         self._sum += block.sum(axis=1)
 
-    def spread(self) -> Spread:
+    def spread(self) -> Floats:
+        """Give each name a row of its least, mean and greatest value, or NaN if it has none."""
         mean = np.clip(self._sum / np.maximum(self._count, 1), self._low, self._high)
-        return Spread(self._low, mean, self._high)
+        return np.column_stack([self._low, mean, self._high])
 
 
 class UnlikeModels(Exception):

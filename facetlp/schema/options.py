@@ -72,7 +72,7 @@ class SolveOptions(Struct, kw_only=True):
 
 
 class SubmitOptions(SolveOptions, kw_only=True):
-    """These add the options that only a service takes."""
+    """The options of solving, and those that only a service takes."""
 
     priority: Annotated[Priority, Meta(description="Higher goes first.")] = "normal"
     name: Annotated[Text, Meta(description="What to call it.")] = ""

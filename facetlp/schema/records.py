@@ -70,7 +70,7 @@ def _after_integers(labels: Labels, answers: Answers) -> Labels:
 
 
 def names_of(results: Results, job: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The names of a job's variables and of its rows."""
+    """Give the names of a job's variables and of its rows."""
     layout = results.labels.layouts[results.labels.layout_of[job]]
     cols, rows = results.answers.cols(job), results.answers.rows(job)
     return (
@@ -80,7 +80,7 @@ def names_of(results: Results, job: int) -> tuple[tuple[str, ...], tuple[str, ..
 
 
 def result_of(results: Results, job: int) -> Result:
-    """The whole result of the finished job at this position in the run."""
+    """Give the result of the finished job at this position in the run."""
     answers, labels = results.answers, results.labels
     status = STATUS_NAMES[answers.status[job]]
     cols, rows = answers.cols(job), answers.rows(job)
@@ -91,11 +91,11 @@ def result_of(results: Results, job: int) -> Result:
     return Result(
         status=status,
         message=answers.messages.get(job) or MESSAGES[status],
-        objective=_finite(answers.objective[job]),
+        objective=known(answers.objective[job]),
         x=answers.x[cols].tolist() if has_point else None,
         duals=answers.duals[rows].tolist() if has_duals else None,
         reduced_costs=answers.reduced_costs[cols].tolist() if has_duals else None,
-        slacks=_all_finite(answers.slacks[rows]) if has_point else None,
+        slacks=all_known(answers.slacks[rows]) if has_point else None,
         ray=None if ray is None else ray.tolist(),
         verified=bool(answers.verified[job]),
         proof=answers.proof(job),
@@ -121,7 +121,7 @@ def cells_of(columns: dict[str, Column] | None, job: int) -> dict[str, Cell]:
 
 
 def searches_of(results: Results, log: SearchLog, job: int) -> Searches:
-    """The corner and the searches, by k, of the job at this position in the run."""
+    """Give the corner and the searches, by k, of the job at this position in the run."""
     corner = log.corner[log.col_at[job] : log.col_at[job + 1]]
     variables, rows = names_of(results, job)
     constraints = variables + rows
@@ -135,7 +135,7 @@ def searches_of(results: Results, log: SearchLog, job: int) -> Searches:
                 constraint=constraints[log.pinned[entry]],
                 side="upper" if log.upper[entry] else "lower",
                 status=FACE_NAMES[log.status[entry]],
-                objective=_finite(log.objective[entry]),
+                objective=known(log.objective[entry]),
                 iterations=int(log.iterations[entry]),
                 worker=log.workers[log.worker[entry]] if log.worker[entry] >= 0 else None,
                 trace=None if trace is None else [TraceStep(**vars(point)) for point in trace],
@@ -145,16 +145,17 @@ def searches_of(results: Results, log: SearchLog, job: int) -> Searches:
     return Searches(
         corner=None
         if np.isnan(corner).all()
-        else Corner(_all_finite(corner), _finite(log.corner_objective[job])),
+        else Corner(all_known(corner), known(log.corner_objective[job])),
         searches=searches,
         operations=OperationCounts(**vars(operations)) if operations else None,
         violated=None if log.violated is None or log.violated[job] < 0 else int(log.violated[job]),
     )
 
 
-def _finite(value: float) -> float | None:
+def known(value: float) -> float | None:
+    """Give None for NaN or infinity, which JSON lacks."""
     return float(value) if math.isfinite(value) else None
 
 
-def _all_finite(values: Floats) -> list[float | None]:
-    return [_finite(value) for value in values.tolist()]
+def all_known(values: Floats) -> list[float | None]:
+    return list(map(known, values.tolist()))

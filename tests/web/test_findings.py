@@ -22,6 +22,7 @@ from facetlp.store import packs
 from facetlp.web.app import create_app
 from facetlp.web.findings import opened
 from facetlp.web.lookup import find_batch
+from tests.harness.servers import until
 
 MODEL = b"""Maximize
  profit: 70 tables + 50 chairs + 30 stools - 0.01 pegs
@@ -400,3 +401,14 @@ def test_a_curve_says_where_plans_begin(service, client):
     batch = study(service, client, {"vary": {"rhs:wood": [-2, 1, 2, 3]}})
     assert "Between −2 and 1, a plan becomes possible." in text_at(service, f"{batch.url}/findings")
     assert "This batch has no input" in text_at(service, f"{batch.url}/findings?value=nothing")
+
+
+def test_a_cancelled_batch_s_findings_say_what_they_leave_out(service):
+    draws = {"count": 1_000_000, "draw": {"cost*:*": {"lognormal": [0, 0.1]}}}
+    files = [("files", "model.lp", MODEL), ("study", "study.json", json.dumps({"sample": draws}))]
+    path = f"/batches/{service.upload(files)['id']}"
+    until(lambda: service.get(path)["finished"], 60, "the first results")
+    solved = service.request("POST", f"{path}/cancel", 200).json()["counts"]["optimal"]
+    text = text_at(service, f"{service.url}{path}/findings")
+    service.request("DELETE", path, 204)
+    assert f"cancelled, so this covers only {solved:,} of its 1,000,000 scenarios" in text

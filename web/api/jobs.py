@@ -7,6 +7,8 @@ from flask import Response, request, url_for
 from msgspec import Meta, field
 from werkzeug.exceptions import Conflict, UnsupportedMediaType
 
+from facetlp.chunks.workbook import has_plan
+from facetlp.dispatch.readings import MakeWorkbook
 from facetlp.schema.stored import job_id
 from facetlp.schema.wire import Job, Searches
 from facetlp.solver.analysis import reports
@@ -22,10 +24,12 @@ from facetlp.web.api.routing import (
     route,
     with_fields,
 )
+from facetlp.web.downloads import MEDIA_TYPES, as_attachment
 from facetlp.web.forms import read_form, read_whole
 from facetlp.web.lookup import find_job
 from facetlp.web.params import Nothing, Submission, Waiting
-from facetlp.web.workbook import WORKBOOK_TYPES, workbook_download
+
+_WORKBOOKS = {"xlsx": MEDIA_TYPES["xlsx"], "xlsm": "application/vnd.ms-excel.sheet.macroEnabled.12"}
 
 
 @route("POST", "/jobs", Submission, answers={202: Job}, bodies=bodies.JOB)
@@ -88,7 +92,7 @@ def get_conflict(asked: Waiting, identifier: str) -> Response:
     "GET",
     "/jobs/{id}/workbook",
     Waiting,
-    answers={200: list(WORKBOOK_TYPES.values()), 202: Job},
+    answers={200: list(_WORKBOOKS.values()), 202: Job},
     errors=(409,),
 )
 def get_workbook(asked: Waiting, identifier: str) -> Response:
@@ -98,8 +102,15 @@ def get_workbook(asked: Waiting, identifier: str) -> Response:
     has finished.
     """
     found = find_job(identifier, asked.wait)
-    result = found.job.result
-    return answer(found.job, 202) if result is None else workbook_download(found, result)
+    if (result := found.job.result) is None:
+        return answer(found.job, 202)
+    if not has_plan(result):
+        raise Conflict(f"The job's status is {result.status}, so it has no plan to fill in.")
+    file = intake.read(MakeWorkbook(found.pack, found.position, result.x or []))
+    if file is None:
+        raise Conflict("The job's model did not come from a workbook with a saved Solver model.")
+    response = Response(file.data, mimetype=_WORKBOOKS[file.extension])
+    return as_attachment(response, f"{file.stem}-answer", file.extension)
 
 
 class Repairing(Waiting):

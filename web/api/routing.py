@@ -32,7 +32,7 @@ _LONGEST_KEY = 255
 
 @dataclass(frozen=True)
 class Route:
-    """`answers` gives each good status a type, a file's media types, or None for no body."""
+    """One route. `answers` gives each good status a type, media types, or None for no body."""
 
     method: str
     path: str

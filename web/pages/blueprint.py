@@ -17,7 +17,7 @@ _READ_A_FORM = (*_READ_THEIR_BODY, "pages.rerun_batch", "pages.rerun_job")
 
 @blueprint.before_request
 def refuse_unread_form() -> None:
-    """A button that takes no options says so, where it might have ignored them."""
+    """Refuse options that are posted to a button that takes none, rather than ignore them."""
     if request.method == "POST" and request.endpoint not in _READ_THEIR_BODY:
         take_token()
     if request.method == "POST" and request.endpoint not in _READ_A_FORM:

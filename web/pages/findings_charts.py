@@ -1,7 +1,7 @@
 """The pictures of a batch's findings: what charts.js draws, and the geometry of the others."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from facetlp.schema.findings import (
     Curve,
@@ -13,8 +13,9 @@ from facetlp.schema.findings import (
     Timeline,
     TimeSeries,
 )
-from facetlp.web.pages.charts import Chart
 from facetlp.web.pages.filters import number, plural
+
+Chart: TypeAlias = dict[str, Any]  # what charts.js draws, with every number in words too
 
 _SHADES = 9
 _MARKS_NUMBERED = 30

@@ -89,7 +89,7 @@ def _offered(
 
 
 def _has_box(problem: Problem) -> bool:
-    """The paper needs both bounds on each variable that no equality fixes."""
+    """Tell whether each variable that no equality fixes has both bounds, as the paper needs."""
     unboxed = np.isinf(problem.lower) | np.isinf(problem.upper)
     return bool(unboxed.sum() <= (problem.row_lower == problem.row_upper).sum())
 

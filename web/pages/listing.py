@@ -11,7 +11,7 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True)
 class Listing(Generic[_T]):
-    """`name` is the query parameter that holds the offset."""
+    """One page of a list. `name` is the query parameter that holds its offset."""
 
     name: str
     shown: Sequence[_T]

@@ -11,12 +11,15 @@ from msgspec.structs import replace
 from facetlp.chunks.outline import Outline
 from facetlp.schema.wire import Corner, Result, Search, Searches, TraceStep
 from facetlp.solver.analysis.drawing import drawing
-from facetlp.web.pages import charts
+from facetlp.web.pages.filters import number
+from facetlp.web.pages.findings_charts import Chart
 from facetlp.web.pages.listing import Listing, listing
 from facetlp.web.pages.method_figure import Figure
 
 _TIE = 1e-9  # values this close, as a share of their size, are one
 _NOISE = 1e-13  # and so are those within this share of the objective's terms
+_MOST_HYPERPLANES = 24  # on the chart
+_REACH = 20
 
 _T = TypeVar("_T", Corner, Search, TraceStep)
 
@@ -30,7 +33,7 @@ class Workings:
     workers: dict[str, int]  # how many searches each ran
     searches: Listing[Search]
     iterates: Listing[tuple[int, TraceStep]]  # each with its k
-    chart: charts.Chart | None
+    chart: Chart | None
     figure: Figure | None
 
 
@@ -60,7 +63,7 @@ def workings(
         workers=Counter(search.worker for search in searched if search.worker),
         searches=listing("searches", log.searches),
         iterates=listing("iterates", iterates),
-        chart=charts.hyperplanes(log, result, problem.maximize),
+        chart=_chart(log, result, problem.maximize),
         figure=Figure(picture) if picture else None,
     )
 
@@ -100,3 +103,50 @@ def _winner_among(log: Searches, result: Result) -> int | None:
         s.k: abs(s.objective - result.objective) for s in log.searches if s.objective is not None
     }
     return min(gaps, key=gaps.__getitem__, default=None)
+
+
+def _chart(log: Searches, result: Result, maximize: bool) -> Chart | None:
+    """Chart each searched hyperplane's value below that of M*. Of many, show only the best."""
+    sign = -1 if maximize else 1
+    searched = [search for search in log.searches if search.status != "skipped"]
+    if not any(search.objective is not None or search.trace for search in searched):
+        return None
+    searched.sort(
+        key=lambda s: (s.k != result.hyperplane, s.objective is None, sign * (s.objective or 0))
+    )
+    shown = sorted(searched[:_MOST_HYPERPLANES], key=lambda search: search.k)
+    labels, points = [], []
+    if log.corner and log.corner.objective is not None and _fits(log.corner.objective, shown):
+        labels.append("The corner M*")
+        points.append(_dot(0, log.corner.objective, "corner", "M*"))
+    for search in shown:
+        won = search.k == result.hyperplane
+        points += _dots_of(search, len(labels), won)
+        labels.append(f"{'★ ' * won}k = {search.k}: {search.constraint}")
+    return {
+        "kind": "dots",
+        "x": "Objective",
+        "labels": labels,
+        "points": points,
+        "omitted": len(searched) - len(shown),
+    }
+
+
+def _fits(corner: float, shown: list[Search]) -> bool:
+    """Tell whether the axis can reach M* and still show how the hyperplanes differ."""
+    values = [dot["x"] for search in shown for dot in _dots_of(search, 0, False)]
+    low, high = min(values, default=corner), max(values, default=corner)
+    return isclose(low, high) or abs(corner - (low + high) / 2) <= _REACH * (high - low)
+
+
+def _dots_of(search: Search, line: int, won: bool) -> list[Chart]:
+    dots = []
+    if search.objective is not None:
+        dots.append(_dot(line, search.objective, "winner" if won else "face", search.constraint))
+    if search.trace and search.trace[-1].objective != search.objective:
+        dots.append(_dot(line, search.trace[-1].objective, "claim", "The paper's value"))
+    return dots
+
+
+def _dot(line: int, value: float, role: str, name: str) -> Chart:
+    return {"x": value, "y": line, "role": role, "text": f"{name}: {number(value, 7)}"}

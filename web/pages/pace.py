@@ -22,7 +22,7 @@ class Share:
 
 @dataclass(frozen=True)
 class Throughput:
-    """`seconds` have passed since the batch was submitted. The rate leaves out its waiting."""
+    """A batch's age, its jobs a second without the time that it waited, and its time left."""
 
     seconds: float
     rate: float | None
