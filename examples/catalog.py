@@ -50,6 +50,14 @@ EXAMPLES: dict[str, Example] = {
             study=_FOLDER / "feed-prices/study.toml",
         ),
         Example(
+            "farmer",
+            "One plan for any harvest",
+            "Birge and Louveaux's farmer sows 500 acres before knowing what they will yield.",
+            _FOLDER / "farmer/model.lp",
+            _FOLDER / "farmer/yields.csv",
+            study=_FOLDER / "farmer/study.toml",
+        ),
+        Example(
             "efficiency",
             "Clinic efficiency",
             "Scores 30 clinics against each other, from a data table and a mapping.",

@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Batch": "client.batch",
     "Client": "client.client",
+    "Decision": "schema.decision",
     "FacetLPError": "errors",
     "InputError": "errors",
     "LimitError": "errors",
@@ -20,6 +21,7 @@ _HOMES = {
     "ReplayWarning": "client.errors",
     "ServiceError": "client.errors",
     "Unavailable": "client.errors",
+    "decide": "local",
     "explore": "local.exploring",
     "linprog": "local",
     "save_workbook": "local.workbook",
@@ -33,6 +35,7 @@ _HOMES = {
 __all__ = [
     "Batch",
     "Client",
+    "Decision",
     "FacetLPError",
     "InputError",
     "LimitError",
@@ -42,6 +45,7 @@ __all__ = [
     "Result",
     "ServiceError",
     "Unavailable",
+    "decide",
     "explore",
     "linprog",
     "repair",
@@ -58,9 +62,10 @@ if TYPE_CHECKING:
     from facetlp.client.errors import NotFound, ReplayWarning, ServiceError, Unavailable
     from facetlp.client.frames import to_pandas
     from facetlp.errors import FacetLPError, InputError, LimitError
-    from facetlp.local import linprog, repair, solve, solve_many, sweep
+    from facetlp.local import decide, linprog, repair, solve, solve_many, sweep
     from facetlp.local.exploring import explore
     from facetlp.local.workbook import save_workbook
+    from facetlp.schema.decision import Decision
     from facetlp.schema.wire import Result
     from facetlp.solver.problem import Problem
 else:

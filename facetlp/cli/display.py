@@ -8,6 +8,7 @@ import click
 
 if TYPE_CHECKING:
     from facetlp.schema import wire
+    from facetlp.schema.decision import Decision
 
 
 def print_json(value: object) -> None:
@@ -89,6 +90,25 @@ def print_result(result: "wire.Result") -> None:
         )
 
 
+def print_decision(decision: "Decision", err: bool = False) -> None:
+    figures = {
+        "objective": decision.objective,
+        "bound": decision.bound,
+        "mean": decision.mean,
+        f"mean of the worst {100 * decision.tail:g}%": decision.cvar,
+        "value over the mean plan": decision.value_over_mean_plan,
+        "value of information": decision.value_of_information,
+    }
+    lines = [f"decision: {decision.status}. {decision.message}"]
+    lines += [f"{title} {text_of(value)}" for title, value in figures.items() if value is not None]
+    lines += ["the mean plan fails in some scenario"] * decision.mean_plan_fails
+    lines += [f"in conflict: {name}" for name in decision.conflict]
+    click.echo("\n".join(map(plain, lines)), err=err)
+    if decision.plan:
+        click.echo(err=err)
+        print_table(("chosen first", "value"), decision.plan.items(), err)
+
+
 def plain(text: str) -> str:
     """Spell out control characters, so that a name cannot move the cursor or set a colour."""
     if text.isprintable():
@@ -119,7 +139,11 @@ def _print_numbers(
         print_table(header, zip(names, *cells, strict=True))
 
 
-def print_table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> None:
+def print_table(
+    header: Iterable[object], rows: Iterable[Iterable[object]], err: bool = False
+) -> None:
     lines = [[plain(text_of(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    click.echo("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines))
+    click.echo(
+        "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines), err=err
+    )

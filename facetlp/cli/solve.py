@@ -1,7 +1,7 @@
 """`facetlp solve`: the solver without a service."""
 
 import sys
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from facetlp.cli.destination import Destination
-from facetlp.cli.display import print_json, print_result, print_verdicts, tally
+from facetlp.cli.display import print_decision, print_json, print_result, print_verdicts, tally
 from facetlp.cli.exits import exit_for
 from facetlp.cli.options import check_sweep, input_flags, output_flags, solve_flags, status_flag
 from facetlp.client.output import replacing
@@ -46,8 +46,9 @@ def solve(
     options = local_runs.checked_options(flags)
     counts: Counter[str] = Counter()
     solved: Iterable[Results]
+    decision = None
     if workbook is None:
-        solved = local_runs.file_runs(
+        decision, solved = local_runs.file_runs(
             files, scenarios, mapping, options, study, destination.include
         )
     elif len(files) > 1 or scenarios or mapping or study:
@@ -55,16 +56,23 @@ def solve(
     else:
         solved = [_answer_workbook(files[0], options, workbook)]
     runs = _counted(solved, counts)
+    if decision:
+        print_decision(decision, err=destination.asked or flags["as_json"])
     if destination.asked or flags["as_json"]:
         summary = {"Input": files[0].name if len(files) == 1 else f"{len(files):,} files"}
         _write(runs, destination, summary | {"Method": options.method})
-    else:
+    elif not decision:
         _print(runs)
+    elif decision.plan:
+        deque(runs, 0)  # the plan is checked in every scenario, and only the tally is shown
     if destination.path and flags["as_json"]:
-        print_json({"total": counts.total(), "counts": counts})
+        print_json(
+            {"total": counts.total(), "counts": counts}
+            | ({"decision": decision} if decision else {})
+        )
     elif destination.path or counts.total() > 1:
         click.echo(tally(counts), err=True)
-    sys.exit(exit_for(counts))
+    sys.exit((decision and exit_for({decision.status: 1})) or exit_for(counts))
 
 
 def _answer_workbook(model: Path, options: "Options", path: Path) -> "Results":

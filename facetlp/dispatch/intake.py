@@ -50,7 +50,9 @@ def store_batch(
     """
     database, sender = backend.database, backend.sender
     if chunked.sweep and chunked.sweep.study:
-        chunked.sweep.study.check_method(order.options.method)
+        from facetlp.sweeps.study.two_stage import check_options  # brings the formula engine
+
+        check_options(chunked.sweep, order.options)
     name = (order.name or chunked.name)[:_LONGEST_BATCH_NAME]
     order = replace(order, name="".join(one if one.isprintable() else " " for one in name))
     chunks = _within_limits(backend, chunked.chunks, order)

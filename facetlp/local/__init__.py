@@ -10,6 +10,7 @@ from facetlp.client.progress import progress_bar
 from facetlp.errors import InputError
 from facetlp.formats.exports.headings import check_choices
 from facetlp.local.runs import checked_options, lone_problem, lone_run, model_runs, upload_runs
+from facetlp.schema.decision import NOTHING_TO_DECIDE, Decision
 from facetlp.schema.records import result_of
 from facetlp.schema.stored import Results
 from facetlp.schema.wire import Result
@@ -75,11 +76,27 @@ def sweep(
     """Solve what `Client.sweep` takes. `include` may add `inputs` and `activities`."""
     options = checked_options(locals())
     check_choices(include)
-    sent = sweep_files(model, scenarios, mapping, study)
-    files = Files(
-        [sent["files"]], sent.get("scenarios"), sent.get("mapping"), study=sent.get("study")
-    )
-    return _results(upload_runs(files, options, include), None, progress)
+    _, runs = upload_runs(_sweep_files(model, scenarios, mapping, study), options, include)
+    return _results(runs, None, progress)
+
+
+def decide(
+    model: Model,
+    scenarios: "AnyPath | pandas.DataFrame | None" = None,
+    mapping: "AnyPath | pandas.DataFrame | None" = None,
+    *,
+    study: StudySource,
+    time_limit: float | None = None,
+    tolerance: float | None = None,
+    integers: Integers = "refuse",
+    sheet: str | None = None,
+) -> Decision:
+    """Choose the plan of a study that has `[decide]`. `sweep` gives its scenarios under it."""
+    options = checked_options(locals())
+    decision, _ = upload_runs(_sweep_files(model, scenarios, mapping, study), options)
+    if decision is None:
+        raise InputError(NOTHING_TO_DECIDE)
+    return decision
 
 
 def repair(
@@ -100,6 +117,13 @@ def repair(
         return repairing.repair(model, movable_limits(model, patterns_in(move)), options)
     except repairing.NoRepair as error:
         raise InputError(str(error)) from None
+
+
+def _sweep_files(*given: Any) -> Files:
+    sent = sweep_files(*given)
+    return Files(
+        [sent["files"]], sent.get("scenarios"), sent.get("mapping"), study=sent.get("study")
+    )
 
 
 def _results(runs: Iterable[Results], total: int | None, progress: bool | None) -> list[Result]:

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from facetlp.chunks.files import Chunked, Files, to_chunks
 from facetlp.chunks.loading import activities_of, concluded, load_inputs, load_pack
 from facetlp.chunks.name_limit import check_names, limit_names
+from facetlp.chunks.solving import options_of, start_of, without_plan
 from facetlp.client.inputs import AnyPath, Model, as_mapping, each_model, file_at, files_at
 from facetlp.formats.models.integers import refuse_integers
 from facetlp.formats.models.json.reader import problem_from_mapping
@@ -19,6 +20,7 @@ from facetlp.formats.models.stacks.arrays import Stack
 from facetlp.formats.models.stacks.binary import is_stack
 from facetlp.formats.sniffing import extension
 from facetlp.formats.upload import Upload
+from facetlp.schema.decision import Decision
 from facetlp.schema.options import SolveOptions, parse, picked
 from facetlp.schema.records import labelled
 from facetlp.schema.stored import Chunk, Labels, Results
@@ -30,7 +32,6 @@ from facetlp.solver.pack import Pack, pack_problems
 from facetlp.solver.problem import Problem
 from facetlp.solver.progress import Start
 from facetlp.solver.searchlog import SearchLog
-from facetlp.solver.warm_start import start_for
 
 # Packs this small keep memory flat and the progress bar moving.
 _PACK_JOBS = 2_000
@@ -78,7 +79,7 @@ def model_runs(models: Model | Iterable[Model], options: Options) -> Iterator[Re
         first, *others = files = _files(paths)
         # A workbook that is given alone has always stood for its model here.
         is_workbook = not others and extension(first.name) in ("xlsx", "xlsm")
-        return upload_runs(Files(files, find_scenarios=not is_workbook), options)
+        return upload_runs(Files(files, find_scenarios=not is_workbook), options)[1]
     return _solved(_model_packs(models, _limits(), options.sheet), options)
 
 
@@ -89,32 +90,45 @@ def file_runs(
     options: Options,
     study: AnyPath | None = None,
     include: Collection[str] = (),
-) -> Iterator[Results]:
+) -> tuple[Decision | None, Iterator[Results]]:
     """Solve many models, or one under a study or a table, which its own workbook may hold."""
     table, links, recipe = (file_at(path) if path else None for path in (scenarios, mapping, study))
     models = [file_at(paths[0])] if table or links or recipe else _files(paths)
     return upload_runs(Files(models, table, links, study=recipe), options, include)
 
 
-def upload_runs(files: Files, options: Options, include: Collection[str] = ()) -> Iterator[Results]:
-    """Refuse bad files at once, and solve each pack when its results are asked for."""
+def upload_runs(
+    files: Files, options: Options, include: Collection[str] = ()
+) -> tuple[Decision | None, Iterator[Results]]:
+    """Refuse bad files and make any decision at once, and solve each pack when it is asked for."""
     chunked = to_chunks(files.on_sheet(options.sheet), _limits())
-    if chunked.sweep:
-        refuse_integers(chunked.sweep.base, options.integers)
-    return _chunk_runs(chunked, options, include)
+    if (sweep := chunked.sweep) is None:
+        return None, _chunk_runs(chunked, options, include)
+    if sweep.study:
+        from facetlp.sweeps.study.two_stage import check_options  # brings the formula engine
+
+        check_options(sweep, options)
+    refuse_integers(sweep.base, options.integers)
+    if sweep.is_undecided:
+        from facetlp.sweeps.study.deciding import decide  # brings SciPy's sparse matrices
+
+        sweep = replace(sweep, decision=decide(sweep, options))
+    runs = _chunk_runs(replace(chunked, sweep=sweep), options_of(sweep, options), include)
+    return sweep.decision, runs
 
 
 def _chunk_runs(chunked: Chunked, options: Options, include: Collection[str]) -> Iterator[Results]:
     sweep, first = chunked.sweep, 0
-    start = start_for(sweep.base, options) if sweep else None
+    start = start_of(sweep, options) if sweep else None
     for chunk in chunked.chunks:
         if sweep and sweep.study and sweep.study.stages:
-            sweep.study.check_method(options.method)
             yield from _stretch_runs(chunk, sweep, options, start, include)
             continue
         for span in chunk.spans():
             pack, labels = load_pack(chunk, sweep, *span, _limits())
-            run = concluded(sweep, pack, _run(first, pack, labels, options, start)[0])
+            run = without_plan(sweep, first, pack, labels) or concluded(
+                sweep, pack, _run(first, pack, labels, options, start)[0]
+            )
             if sweep and (sweep.study or "inputs" in include):
                 run.inputs = load_inputs(chunk, sweep, *span)
             if "activities" in include:

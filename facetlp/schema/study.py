@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from facetlp.errors import InputError
+from facetlp.schema.decision import Measure
 from facetlp.schema.stored import Column
 from facetlp.solver.arrays import Floats, Ints
 
@@ -126,6 +126,16 @@ class VariableRanges:
 
 
 @dataclass(frozen=True, eq=False)
+class Decide:
+    """The variables that are chosen once for all scenarios, and how their outcomes are weighed."""
+
+    first: Ints
+    measure: Measure = "mean"
+    tail: float = 0.05
+    weight: str = ""  # an input
+
+
+@dataclass(frozen=True, eq=False)
 class Study:
     text: str  # as it was sent
     file: str
@@ -141,6 +151,7 @@ class Study:
     ranges: VariableRanges | None = None
     outputs: dict[str, str] = field(default_factory=dict)
     keep: Literal["all", "outputs"] = "all"
+    decide: Decide | None = None
 
     @property
     def titles(self) -> list[str]:
@@ -156,11 +167,6 @@ class Study:
     def chain(self) -> int:
         """The number of consecutive jobs that make one chain. Without `[carry]` it is 1."""
         return math.prod(self.shape[3:]) if self.carry else 1
-
-    def check_method(self, method: str) -> None:
-        for title in self.stages if method == "published" else ():
-            cause = f"[{title}] needs an optimum, and method=published proves none"
-            raise InputError(cause, file=self.file)
 
     @property
     def rows(self) -> int:

@@ -9,6 +9,7 @@ from typing import ClassVar, Literal, TypeAlias
 import msgspec
 import numpy as np
 
+from facetlp.schema.decision import Decision
 from facetlp.schema.stored import Chunk
 from facetlp.schema.study import Study
 from facetlp.schema.workbook import StoredWorkbook
@@ -77,6 +78,18 @@ class Sweep:
     missing: int = 0  # numbers that are MISSING
     study: Study | None = None  # with one, the scenarios come from it and not from the chunks
     workbook: StoredWorkbook | None = None  # if the base is a saved Solver model
+    decision: Decision | None = None  # stored apart, and put here once it is final
+
+    @property
+    def is_undecided(self) -> bool:
+        return bool(self.study and self.study.decide) and self.decision is None
+
+    @property
+    def plan(self) -> tuple[Ints, Floats] | None:
+        """The variables that every scenario holds fixed, and their values."""
+        if not (self.study and self.study.decide and self.decision and self.decision.plan):
+            return None
+        return self.study.decide.first, np.array(list(self.decision.plan.values()))
 
     @property
     def shared_warnings(self) -> tuple[str, ...]:

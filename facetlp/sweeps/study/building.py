@@ -8,6 +8,7 @@ from facetlp.formats.infinity import opened_lower, opened_upper
 from facetlp.schema.stored import Labels
 from facetlp.schema.sweep import Sweep
 from facetlp.solver.arrays import Floats, Ints
+from facetlp.solver.decision.program import with_plan
 from facetlp.solver.pack import Pack
 from facetlp.sweeps.scenarios import ORDINARY, applied, pack_of, why_not, with_twins
 from facetlp.sweeps.study.inputs import Scenarios
@@ -31,7 +32,8 @@ def load_scenarios(
 ) -> tuple[Pack, Labels]:
     """Build these scenarios. One that fails is empty, with its error in the labels."""
     scenarios = Scenarios(sweep, numbers)
-    return linked_pack(scenarios, carried), scenarios.labels()
+    pack, plan = linked_pack(scenarios, carried), sweep.plan
+    return with_plan(pack, *plan) if plan else pack, scenarios.labels()
 
 
 def linked_pack(scenarios: Scenarios, carried: Floats | None) -> Pack:

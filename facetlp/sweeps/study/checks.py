@@ -13,6 +13,7 @@ from facetlp.sweeps.study.inputs import formula_of, name_text
 from facetlp.sweeps.study.outputs import ANSWER_FUNCTIONS, OF_ROWS, OF_VARIABLES
 from facetlp.sweeps.study.patterns import Matcher, is_target
 from facetlp.sweeps.study.sections import Section, StudyFile
+from facetlp.sweeps.study.two_stage import KEYS
 from facetlp.sweeps.workbook import cell_names
 from facetlp.wording import near_miss, quoted
 
@@ -39,6 +40,8 @@ class StudyFormulas:
                 for _, arguments in formula.calls(["INPUT"]):
                     self.read.update(map(name_text, arguments or ()))
                     self.reads_any |= arguments is None
+        if isinstance(weight := file["decide"].with_keys(*KEYS).items.get("weight"), str):
+            self.read.add(weight.strip())
 
     @property
     def names(self) -> set[str]:

@@ -14,6 +14,7 @@ from facetlp.formats.upload import Upload
 from facetlp.schema.stored import Chunk
 from facetlp.schema.study import (
     Assignment,
+    Decide,
     Each,
     Sampling,
     Series,
@@ -32,6 +33,7 @@ from facetlp.sweeps.study.distributions import read_copula, read_draw
 from facetlp.sweeps.study.patterns import Matched, Matcher, is_target
 from facetlp.sweeps.study.sections import Section, StudyFile, shown
 from facetlp.sweeps.study.stages import check_stages, next_cut, past_group
+from facetlp.sweeps.study.two_stage import KEYS, read_decide
 from facetlp.sweeps.targets import Target, bind
 from facetlp.wording import over_limit, quoted
 
@@ -67,6 +69,7 @@ def plan_recipe(file: StudyFile, sources: Sources, limits: Limits) -> Sweep:
         outputs={title: file["outputs"].formula(title) for title in file["outputs"].items},
     )
     _check_count(study, limits)
+    study = dataclasses.replace(study, decide=planner.decide(study))
     formulas.check(study, planner.matcher)
     planner.refuse_overlaps(study.assignments)
     planner.refuse_overlaps(study.carry)
@@ -237,6 +240,12 @@ class _Planner:
             return None
         section = self._file["ranges"].with_keys("of", "within")
         return VariableRanges(self._variables(section, "of"), section.share("within", 0.0))
+
+    def decide(self, study: Study) -> Decide | None:
+        if "decide" not in self._file:
+            return None
+        section = self._file["decide"].with_keys(*KEYS)
+        return read_decide(section, self._variables(section, "first"), study)
 
     def refuse_overlaps(self, assignments: list[Assignment]) -> None:
         """Refuse two keys for one number. Two columns of the table may take turns, with blanks."""

@@ -65,6 +65,8 @@ def _matches(scenarios: Scenarios) -> Iterator[PreviewMatch]:
         yield match("each", "targets", labels, study.each.targets)
     if study.ranges:
         yield match("ranges", "of", base.variables, study.ranges.variables)
+    if study.decide:
+        yield match("decide", "first", base.variables, study.decide.first)
     formulas = [("carry", each.formula) for each in study.carry]
     formulas += [("then", study.then.formula)] if study.then else []
     formulas += [("outputs", formula) for formula in study.outputs.values()]

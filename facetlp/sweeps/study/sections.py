@@ -21,7 +21,7 @@ from facetlp.wording import near_miss, quoted
 
 SECTIONS = (
     *("vary", "each", "sample", "window", "set", "carry"),
-    *("then", "ranges", "outputs", "keep"),
+    *("then", "ranges", "decide", "outputs", "keep"),
 )
 MOST_STUDY_BYTES = 2**22
 

@@ -1,0 +1,249 @@
+"""A round's work for the workers: fix the plan, solve the scenarios, and sum their duals."""
+
+import functools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from facetlp.solver.answers import Answers, Status
+from facetlp.solver.arrays import Floats, Ints
+from facetlp.solver.decision.extensive import by_scenario
+from facetlp.solver.decision.program import TwoStage, Undecided, fixed, with_plan
+from facetlp.solver.gathering import gather_pack, replace_answers
+from facetlp.solver.local import solve_pack
+from facetlp.solver.options import Options, StopCheck, Stopped
+from facetlp.solver.pack import Pack
+from facetlp.solver.progress import Start
+from facetlp.solver.warm_start import start_for
+
+# A plan on the very edge of a scenario's limits may miss them by this share of a sum's terms.
+_ROUND_OFF = 1e-12
+_CACHED_BYTES = 48 * 2**20
+_ANSWERED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What a round tries in every scenario: a plan, or a direction in which to go without end."""
+
+    kind: Literal["plan", "mean plan", "direction"]
+    x: Floats
+    edge: float = -math.inf  # only losses above it count in the cuts
+    hope: float = math.nan  # the measure that the master problem expects
+    tolerance: float = 0.0
+    surveys: bool = False  # whether the round also finds the foresight and the average scenario
+
+
+@dataclass
+class Evaluation:
+    """What a trial gave in a run of scenarios."""
+
+    losses: list[Floats] = field(default_factory=list)  # inf if infeasible, -inf if unbounded
+    weights: list[Floats] = field(default_factory=list)
+    # A row for each group: its weighted gradient, loss and weight. NaN if one was infeasible.
+    sums: Floats = field(default_factory=lambda: np.zeros(()))
+    # For each way to push the plan, the (distance, scenario) that pushes it furthest.
+    blockers: dict[int, tuple[float, int]] = field(default_factory=dict)
+    tolerance: float = 0.0  # what a row was allowed to miss by
+    fault: tuple[Status, str] | None = None
+    foresight: list[Floats] = field(default_factory=list)  # each scenario's loss by its own plan
+    shifts: Floats = field(default_factory=lambda: np.zeros(()))  # weighted, from scenario 0
+
+    @classmethod
+    def joined(cls, parts: Iterable["Evaluation"]) -> "Evaluation":
+        """Add up consecutive runs, in order, so that the bits do not depend on who made them."""
+        total = cls()
+        for part in parts:
+            if part.fault:
+                return part
+            total.losses += part.losses
+            total.weights += part.weights
+            total.foresight += part.foresight
+            total.sums = total.sums + part.sums
+            total.shifts = total.shifts + part.shifts
+            total.tolerance = max(total.tolerance, part.tolerance)
+            for way, blocker in part.blockers.items():
+                total.blockers[way] = max(blocker, total.blockers.get(way, blocker))
+        return total
+
+
+class Evaluator:
+    """It keeps the scenarios that it has built, as far as they fit, for the next round."""
+
+    def __init__(self, program: TwoStage, options: Options) -> None:
+        self._program = program
+        self._options = Options(time_limit=options.time_limit, integers="solve")
+        self._cache: dict[int, tuple[Pack, Floats]] = {}
+        self._room = _CACHED_BYTES
+        self._starts: dict[bytes | None, Start | None] = {}
+
+    @functools.cached_property
+    def reference(self) -> list[Floats]:
+        """The first scenario's numbers, with 0 for the infinite ones."""
+        parts = by_scenario(self._program.load(np.zeros(1, np.int64))[0])
+        return [np.where(np.isfinite(part[0]), part[0], 0.0) for part in parts]
+
+    def block(self, trial: Trial, block: int, stop: StopCheck, is_late: StopCheck) -> Evaluation:
+        """Evaluate one of the program's blocks. The first round goes on though it `is_late`."""
+        may_end = stop if trial.surveys else lambda: stop() or is_late()
+        try:
+            runs = self._program.packs_of(block)
+            return Evaluation.joined(self._run(trial, run, may_end, is_late) for run in runs)
+        except Undecided as error:
+            return Evaluation(fault=(error.status, str(error)))
+        except Stopped:
+            if stop():
+                raise
+            return Evaluation(fault=(Status.TIME_LIMIT, ""))
+
+    def _run(self, trial: Trial, run: range, stop: StopCheck, is_late: StopCheck) -> Evaluation:
+        if stop():
+            raise Stopped
+        program, (pack, weights) = self._program, self._built(run)
+        found = Evaluation(weights=[weights])
+        if program.has_recourse:
+            losses, slopes = self._solved(trial, pack, run, found, stop)
+        else:
+            slopes = program.sign * pack.c.reshape(pack.size, -1)
+            losses = np.einsum("sj,j->s", slopes, trial.x)
+            losses += program.sign * pack.c0 * (trial.kind != "direction")
+            if run.start == 0:  # its constraints are those of all
+                one = gather_pack(pack, np.zeros(1, np.int64))
+                losses[:1] = self._solved(trial, one, run, found, stop)[0]
+        found.losses = [losses]
+        found.sums = _sums(program, run, losses, slopes, weights * (losses >= trial.edge))
+        if trial.surveys:
+            found.foresight = [self._foresight(pack, stop, is_late)]
+            found.shifts = self._shifts(pack, weights)
+        return found
+
+    def _built(self, run: range) -> tuple[Pack, Floats]:
+        if (built := self._cache.get(run.start)) is None:
+            built = self._program.load(np.arange(run.start, run.stop))
+            if (size := sum(array.nbytes for array in built[0])) <= self._room:
+                self._cache[run.start], self._room = built, self._room - size
+        return built
+
+    def _solved(
+        self, trial: Trial, pack: Pack, run: range, found: Evaluation, stop: StopCheck
+    ) -> tuple[Floats, Floats]:
+        """Return each scenario's loss under the plan, and the gradient of that loss."""
+        program, first = self._program, self._program.first
+        pack = _without_constants(pack) if trial.kind == "direction" else pack
+        lower, upper = (part.reshape(pack.size, -1)[:, first] for part in (pack.lower, pack.upper))
+        pushes = np.clip(trial.x, lower, upper) - trial.x
+        pack = with_plan(pack._replace(integrality=pack.integrality[:0]), first, trial.x)
+        start = self._start(None if trial.kind == "direction" else trial.x, stop)
+        answers = solve_pack(pack, self._options, start, stop)[0]
+        depths = np.where((lower > upper).any(axis=1), np.inf, np.abs(pushes).max(axis=1))
+        if len(jobs := np.flatnonzero(answers.status == Status.INFEASIBLE)):
+            margins, terms, slopes = _margins(pack, answers, jobs)
+            allowed = np.maximum(_ROUND_OFF * terms, trial.tolerance)
+            if len(near := jobs[margins <= allowed]):
+                found.tolerance = float(allowed[margins <= allowed].max())
+                lenient = replace(self._options, tolerance=found.tolerance)
+                again = solve_pack(gather_pack(pack, near), lenient, start, stop)[0]
+                answers = replace_answers(answers, near, again)
+            with np.errstate(divide="ignore"):
+                reach = margins / np.abs(slopes[:, first]).sum(axis=1)
+            blocks = (answers.status[jobs] == Status.INFEASIBLE) & (depths[jobs] == 0.0)
+            pushes[jobs[blocks]] = slopes[blocks][:, first]
+            depths[jobs[blocks]] = np.fmax(reach[blocks], np.finfo(float).tiny)
+        for job in np.flatnonzero(~np.isin(answers.status, _ANSWERED)).tolist():
+            cause = answers.messages.get(job, "It was not solved within the time limit.")
+            scenario = program.name(run[job])
+            raise Undecided(Status(answers.status[job]), f"In the scenario {scenario}: {cause}")
+        found.blockers = _blockers(depths, pushes, run)
+        losses = np.where(depths > 0.0, np.inf, _losses(program, answers))
+        return losses, program.sign * answers.reduced_costs.reshape(pack.size, -1)[:, first]
+
+    def _start(self, plan: Floats | None, stop: StopCheck) -> Start | None:
+        """Return the base's basis under this plan, or under its own."""
+        if (key := None if plan is None else plan.tobytes()) not in self._starts:
+            base = replace(self._program.base, integrality=None)
+            base = base if plan is None else fixed(base, self._program.first, plan)
+            self._starts = {known: own for known, own in self._starts.items() if known is None}
+            self._starts[key] = start_for(base, self._options, stop)
+        return self._starts[key]
+
+    def _foresight(self, pack: Pack, stop: StopCheck, is_late: StopCheck) -> Floats:
+        """Return each scenario's least loss. In whole numbers that is slow, so time may end it."""
+        is_integer = self._program.base.integrality is not None
+        pack = pack if is_integer else pack._replace(integrality=pack.integrality[:0])
+        start, ends = self._start(None, stop), (lambda: stop() or is_late()) if is_integer else stop
+        try:
+            return _losses(self._program, solve_pack(pack, self._options, start, ends)[0])
+        except Stopped:
+            if stop():
+                raise
+            return np.full(pack.size, np.nan)
+
+    def _shifts(self, pack: Pack, weights: Floats) -> Floats:
+        """Sum the differences from the first scenario, so that what never changes stays exact."""
+        counted, sums = weights > 0.0, []
+        for part, reference in zip(by_scenario(pack), self.reference, strict=True):
+            if part.strides[0] == 0:  # the scenarios share the base's matrix
+                sums.append((part[0] - reference) * weights.sum())
+            else:
+                sums.append(np.einsum("s,sj->j", weights[counted], part[counted] - reference))
+        return np.concatenate(sums)
+
+
+def _without_constants(pack: Pack) -> Pack:
+    """Return the scenarios as they look from infinitely far: every finite limit is zero."""
+    limits = ("lower", "upper", "row_lower", "row_upper", "c0")
+    parts = {name: getattr(pack, name) for name in limits}
+    return pack._replace(**{k: np.where(np.isinf(v), v, 0.0) for k, v in parts.items()})
+
+
+def _losses(program: TwoStage, answers: Answers) -> Floats:
+    outcomes = [answers.status == status for status in _ANSWERED]
+    return np.select(outcomes, [program.sign * answers.objective, np.inf, -np.inf], np.nan)
+
+
+def _sums(program: TwoStage, run: range, losses: Floats, slopes: Floats, weights: Floats) -> Floats:
+    groups = np.arange(run.start, run.stop) * program.groups // program.count
+    counted = np.flatnonzero((weights > 0.0) & np.isfinite(losses))
+    terms = np.column_stack([slopes[counted], losses[counted], np.ones(len(counted))])
+    sums = np.zeros((program.groups, terms.shape[1]))
+    present, starts = np.unique(groups[counted], return_index=True)
+    sums[present] = np.add.reduceat(terms * weights[counted, None], starts)
+    if not program.is_cvar:  # a cut of CVaR holds whichever scenarios it leaves out
+        sums[groups[(weights > 0.0) & np.isinf(losses)]] = np.nan
+    return sums
+
+
+def _margins(pack: Pack, answers: Answers, jobs: Ints) -> tuple[Floats, Floats, Floats]:
+    """Weigh the rays of these infeasible jobs, each scaled to a total of 1.
+
+    Returns how far each misses, the size of the terms of that miss, and its slope in each variable.
+    """
+    _, lower, upper, row_lower, row_upper, values = (part[jobs] for part in by_scenario(pack))
+    (_, m), n, entries = row_lower.shape, lower.shape[1], len(pack.indices)
+    none = np.zeros(m)  # bounds that cross need no ray
+    rays = np.array([answers.rays.get(job, none) for job in jobs.tolist()]).reshape(len(jobs), m)
+    rays /= np.maximum(np.abs(rays).sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    columns = sparse.csr_array(
+        (np.ones(entries), pack.indices, np.arange(entries + 1)), (entries, n)
+    )
+    products = np.repeat(rays, np.diff(pack.indptr), axis=1) * values
+    slopes, sizes = products @ columns, np.abs(products) @ columns
+    demands = np.where(rays > 0.0, row_lower, np.where(rays < 0.0, row_upper, 0.0)) * rays
+    reached = np.where(slopes > 0.0, upper, lower)
+    reached[np.isinf(reached) | (np.abs(slopes) <= _ROUND_OFF * sizes)] = 0.0
+    margins = demands.sum(axis=1) - (slopes * reached).sum(axis=1)
+    terms = np.abs(demands).sum(axis=1) + (sizes * np.abs(reached)).sum(axis=1)
+    return np.where(rays.any(axis=1), margins, np.inf), terms, slopes
+
+
+def _blockers(depths: Floats, pushes: Floats, run: range) -> dict[int, tuple[float, int]]:
+    jobs = np.flatnonzero(depths)
+    jobs = jobs[np.argsort(-depths[jobs], kind="stable")]
+    variables = np.abs(pushes[jobs]).argmax(axis=1)
+    ways, deepest = np.unique(2 * variables + (pushes[jobs, variables] > 0.0), return_index=True)
+    pairs = zip(ways.tolist(), jobs[deepest].tolist(), strict=True)
+    return {way: (float(depths[job]), run[job]) for way, job in pairs}
