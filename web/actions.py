@@ -12,7 +12,7 @@ from facetlp.store.batches import StoredBatch
 from facetlp.store.messages import AnalysisKind
 from facetlp.sweeps.movable import movable_limits, patterns_in
 from facetlp.web.context import service
-from facetlp.web.lookup import FoundJob
+from facetlp.web.lookup import FoundJob, decision_of
 
 _NEEDS_STATUS = {"sensitivity": "optimal", "conflict": "infeasible", "repair": "infeasible"}
 
@@ -25,6 +25,11 @@ def cancel_batch(stored: StoredBatch) -> None:
 
 
 def cancel_job(found: FoundJob) -> None:
+    if (decision := decision_of(found.stored)) and decision.status == "pending":
+        raise Conflict(
+            "One plan is being chosen for all the scenarios, so none can be left out. "
+            "Cancel the batch, or wait until the plan is chosen."
+        )
     index = found.pack.first + found.position
     service().sender.send(removal.cancel_job(service().database, found.pack.batch_id, index))
 

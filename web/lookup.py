@@ -11,6 +11,7 @@ from werkzeug.exceptions import NotFound
 
 from facetlp.chunks.outline import Outline
 from facetlp.dispatch.readings import MakeOutline, SolveAgain, SolvedAgain
+from facetlp.schema.decision import Decision
 from facetlp.schema.records import STATUS_NAMES, result_of, searches_of
 from facetlp.schema.stored import Results, job_id
 from facetlp.schema.sweep import Sweep, SweepWithoutMatrix
@@ -112,6 +113,12 @@ def sweep_of(stored: StoredBatch, with_targets: bool = False) -> Sweep | None:
     sweep = results.load_sweep(database, batch.id, SweepWithoutMatrix)
     is_enough = not (with_targets and sweep.changes_matrix)
     return sweep if is_enough else results.load_sweep(database, batch.id, Sweep)
+
+
+def decision_of(stored: StoredBatch) -> Decision | None:
+    """Load a batch's decision as it stands, if its study makes one."""
+    batch = stored.batch
+    return results.load_decision(service().database, batch.id) if batch.decides else None
 
 
 def hold_memory_for_input(batch_id: str, input_first: int) -> None:

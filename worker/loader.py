@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from facetlp.chunks.loading import load_pack, load_problem
+from facetlp.chunks.solving import start_of
 from facetlp.schema.gathering import Copied
 from facetlp.schema.stored import Carried, Chunk, Labels
 from facetlp.schema.sweep import Sweep
@@ -14,7 +15,6 @@ from facetlp.solver.pack import Pack
 from facetlp.solver.problem import Problem
 from facetlp.solver.progress import Start
 from facetlp.solver.shared.search import SharedStart
-from facetlp.solver.warm_start import start_for
 from facetlp.store import blobs, leases, packs, results
 from facetlp.store.leases import Lease
 from facetlp.store.overflow import BatchDeleted
@@ -145,7 +145,7 @@ class Loader:
             return None
         loaded = self._loaded_sweep(lease.pack.batch_id)
         if not loaded.solved:
-            loaded.start = start_for(loaded.sweep.base, lease.options, self._process.should_stop)
+            loaded.start = start_of(loaded.sweep, lease.options, self._process.should_stop)
             loaded.solved = True
             if isinstance(loaded.start, SharedStart) and loaded.start.base:
                 self._keep(lease.pack.batch_id, loaded, len(loaded.start.base.vectors.entry))
@@ -162,6 +162,8 @@ class Loader:
         if (loaded := self._sweeps.get(batch_id)) is None:
             loaded = LoadedSweep(self._process.with_retries(results.load_sweep, batch_id, Sweep))
             self._keep(batch_id, loaded)
+        elif loaded.sweep.is_undecided:
+            loaded.sweep = self._process.with_retries(results.with_decision, batch_id, loaded.sweep)
         return loaded
 
     def _keep(self, batch_id: str, loaded: LoadedSweep, tableau: int = 0) -> None:

@@ -3,11 +3,13 @@
 import logging
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import msgspec
 
 from facetlp.chunks.loading import concluded
+from facetlp.chunks.solving import options_of, without_plan
 from facetlp.dispatch.delegation import perform
 from facetlp.dispatch.intake import Backend
 from facetlp.errors import FacetLPError
@@ -27,6 +29,7 @@ from facetlp.store.messages import Message
 from facetlp.sweeps.study.stretches import StretchSolver
 from facetlp.worker.analyses import Analyser
 from facetlp.worker.copies import put_back
+from facetlp.worker.decisions import DecisionSteps
 from facetlp.worker.loader import Loader, Parsed
 from facetlp.worker.process import WorkerProcess
 from facetlp.worker.timing import STEP_SECONDS, StepTimer, TooSlow
@@ -41,16 +44,22 @@ class Steps:
     def __init__(self, process: WorkerProcess) -> None:
         self.process = process
         self._load = Loader(process)
+        self._decide = DecisionSteps(process, self._load)
         self._timer = StepTimer()
         self._commit = process.with_retries
 
     def run(self, lease: Lease) -> list[Message]:
         try:
+            if (sweep := self._load.sweep(lease)) and sweep.is_undecided:
+                return self._decide.run(lease, sweep)
+            if sweep and sweep.decision:
+                self._decide.forget(lease.pack.batch_id)
+                lease = replace(lease, options=options_of(sweep, lease.options))
             return getattr(self, lease.kind, self.analyse)(lease)
         except TooSlow:
             return self._commit(leases.divide, lease, self._timer.pieces(lease))
         except blobs.BlobError:
-            if lease.kind not in ("search", "reduce"):
+            if lease.kind not in ("search", "evaluate", "reduce"):
                 raise
             return self._commit(leases.divide, lease, 1)  # another release saved it; start again
 
@@ -65,6 +74,9 @@ class Steps:
         if self._timer.pieces(lease) > 1:
             raise TooSlow
         parsed, worth_saving = self._load.parse(lease)
+        sweep, first = self._load.sweep(lease), lease.pack.first
+        if run := without_plan(sweep, first, parsed.pack, parsed.labels):
+            return self._store(lease, run, None)
         options, start = lease.options, self._load.start(lease)
         with self._timer.timing(lease, self.process.should_stop) as stop:
             progress = solver.prepare(parsed.pack, options, stop, start)
@@ -109,6 +121,9 @@ class Steps:
         with self._timer.timing(lease, self.process.should_stop) as stop:
             progress = solver.reduce(parsed.pack, progress, found, lease.options, stop, start)
         return self._advance(lease, parsed, progress)
+
+    def evaluate(self, lease: Lease) -> list[Message]:
+        raise LeaseLost  # its decision has been made final by a cancel
 
     def analyse(self, lease: Lease) -> list[Message]:
         try:

@@ -1,4 +1,4 @@
-"""What every solve of a sweep's scenarios has in common, and solving one again. This loads numba."""
+"""What all solves of a sweep's scenarios share, and solving one again. This loads numba."""
 
 import math
 from dataclasses import replace
@@ -21,7 +21,7 @@ _NO_PLAN = "No plan was chosen for the scenarios, so none was solved. The decisi
 
 
 def start_of(sweep: Sweep, options: Options, stop: StopCheck = never) -> Start | None:
-    """Return the basis that the scenarios start from: the base's, under the plan if there is one."""
+    """Return the basis that the scenarios start from: the base's, under any chosen plan."""
     plan = sweep.plan
     return start_for(fixed(sweep.base, *plan) if plan else sweep.base, options, stop)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from facetlp.cli.destination import Destination
-from facetlp.cli.display import batch_line, print_batches, print_json
+from facetlp.cli.display import batch_line, print_batches, print_decision, print_json
 from facetlp.cli.exits import Exit, exit_for
 from facetlp.cli.options import (
     check_sweep,
@@ -105,6 +105,8 @@ def _follow(batch: "Batch", destination: Destination, wait: bool, as_json: bool)
     if waits := wait or destination.asked:
         _wait(batch)
         click.echo(batch_line(batch.info), err=True)
+        if batch.info.decides:
+            print_decision(batch.decision(), err=True)
     if destination.asked:
         _download(batch, destination)
     if as_json and not prints_results:
@@ -146,6 +148,25 @@ def results(client: "Client", batch_id: str, wait: bool, **flags: Any) -> None:
     if destination.path:
         _show(batch, flags["as_json"])
     sys.exit(_outcome(batch))
+
+
+@click.command()
+@click.argument("batch_id", metavar="BATCH")
+@click.option(
+    "--wait/--no-wait",
+    default=True,
+    help="Wait until the batch has finished (the default), or show the best plan so far.",
+)
+@json_flag
+@with_client
+def decision(client: "Client", batch_id: str, wait: bool, as_json: bool) -> None:
+    """Show the one plan that a study with [decide] chose for all its scenarios."""
+    batch = client.batch(batch_id)
+    if wait and batch.info.decides:
+        _wait(batch)
+    chosen = batch.decision(wait=False)
+    (print_json if as_json else print_decision)(chosen)
+    sys.exit(exit_for({chosen.status: 1}))
 
 
 @click.command()
@@ -217,7 +238,10 @@ def _show(batch: "Batch", as_json: bool) -> None:
 
 
 def _outcome(batch: "Batch") -> Exit:
-    return exit_for(batch.info.counts) if batch.ended else Exit.UNFINISHED
+    if not batch.ended:
+        return Exit.UNFINISHED
+    chosen = batch.info.decides and exit_for({batch.decision().status: 1})
+    return chosen or exit_for(batch.info.counts)
 
 
-COMMANDS = [submit, rerun, status, results, cancel, list_batches, workbook]
+COMMANDS = [submit, rerun, status, results, decision, cancel, list_batches, workbook]

@@ -24,6 +24,7 @@ from facetlp.client.tables import TableSource
 from facetlp.client.transport import HttpTransport, Query
 from facetlp.formats.exports.headings import check_choices
 from facetlp.schema import wire
+from facetlp.schema.decision import Decision
 from facetlp.schema.options import SubmitOptions, parse
 
 if TYPE_CHECKING:
@@ -151,6 +152,12 @@ class Batch(BatchQuestions):
         if not self.ended:
             self.refresh()
         return target
+
+    def decision(self, wait: bool = True) -> Decision:
+        """Give the one plan of a study with `[decide]`. Without `wait`, it is the best so far."""
+        if wait and self.info.decides:
+            self.wait()
+        return self._transport.ask(Decision, "GET", f"{self._path}/decision")
 
     def rerun(
         self,

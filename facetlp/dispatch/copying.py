@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from facetlp.schema.decision import Decision
 from facetlp.schema.gathering import Copied, take, take_log
 from facetlp.schema.stored import Carried, Chunk
 from facetlp.schema.study import Study
@@ -50,6 +51,10 @@ class Copier:
             codes[pack.first : pack.first + pack.size] = summary.status
         self._again = jobs_to_solve(codes, statuses, old[0].chain)
         self._is_staged = bool(study and study.stages)
+
+    def keeps(self, decision: Decision) -> bool:
+        """An old decision stays with the results that were solved under it, or is made anew."""
+        return not (self._again.all() if decision.plan else self._again.any())
 
     def add_chunk(
         self, database: Database, batch_id: str, order: BatchRequest, first: int, chunk: Chunk

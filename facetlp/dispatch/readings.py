@@ -61,9 +61,14 @@ class Submit(Struct, tag=True):
         if not small_only and batches.find(backend.database, self.batch_id):
             return self.batch_id
         chunked = self.chunked(backend, files, small_only)
-        return store_batch(
-            backend, self.batch_id, self.order, chunked, self.copier(backend, chunked)
-        )
+        copier = self.copier(backend, chunked)
+        if (
+            (sweep := chunked.sweep)
+            and sweep.decision
+            and not (copier and copier.keeps(sweep.decision))
+        ):
+            chunked, copier = replace(chunked, sweep=replace(sweep, decision=None)), None
+        return store_batch(backend, self.batch_id, self.order, chunked, copier)
 
     def copier(self, backend: Backend, chunked: Chunked) -> Copier | None:
         return None

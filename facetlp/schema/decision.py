@@ -15,6 +15,13 @@ class Gap(Struct):
     objective: float | None
     bound: float | None
 
+    @property
+    def share(self) -> float | None:
+        """The distance between the two, as a share of the larger."""
+        if self.objective is None or self.bound is None:
+            return None
+        return abs(self.objective - self.bound) / (max(abs(self.objective), abs(self.bound)) or 1.0)
+
 
 class Decision(Struct, kw_only=True):
     """The plan, and what it is worth. With `time_limit` or `cancelled`, it is the best so far.

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
+from facetlp.schema.decision import Decision
 from facetlp.schema.options import Offset, Text
 from facetlp.schema.wire import StatusName
 
@@ -334,6 +335,7 @@ class Findings(Struct, kw_only=True):
     mixes: PlanGroups | None = None
     variables: Frequencies | None = None
     constraints: Frequencies | None = None
+    decision: Decision | None = None
 
 
 class ComparedJob(Struct):

@@ -84,6 +84,19 @@ class Sweep:
     def is_undecided(self) -> bool:
         return bool(self.study and self.study.decide) and self.decision is None
 
+    def opening(self) -> Decision:
+        """Return what is known of the study's decision before any work."""
+        decide = self.study.decide if self.study else None
+        assert decide is not None
+        return Decision(
+            status="pending",
+            message="The plan is still being sought.",
+            measure=decide.measure,
+            tail=decide.tail,
+            weight=decide.weight or None,
+            maximize=self.base.maximize,
+        )
+
     @property
     def plan(self) -> tuple[Ints, Floats] | None:
         """The variables that every scenario holds fixed, and their values."""

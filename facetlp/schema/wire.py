@@ -124,6 +124,7 @@ class Batch(Struct):
     callback_url: str | None = None
     delivery: Delivery | None = None
     replayed: bool = False
+    decides: bool = False  # whether its study chooses one plan for all scenarios
 
 
 class BatchEvent(Struct):

@@ -118,6 +118,11 @@ def unfinished_jobs(database: Database, owner: int, lone: bool, limit: int) -> i
     return jobs
 
 
+def live_workers(database: Database, connection: Connection) -> int:
+    """Count the workers. With none, work is sent for the one that will come."""
+    return max(connection.execute(_LIVE_WORKERS, {"lease": database.lease}).scalar_one(), 1)
+
+
 def admit(database: Database, connection: Connection, express: bool) -> list[Message]:
     """Start waiting packs until the lane's window is full, and return their messages.
 

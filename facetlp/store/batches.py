@@ -3,7 +3,7 @@
 import re
 import secrets
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import msgspec
@@ -13,10 +13,11 @@ from facetlp.errors import FacetLPError
 from facetlp.schema.gathering import Copied
 from facetlp.schema.options import Priority
 from facetlp.schema.stored import Chunk
+from facetlp.schema.sweep import Sweep
 from facetlp.schema.wire import Batch, Delivery, State
 from facetlp.solver.answers import Status
 from facetlp.solver.options import Options
-from facetlp.store import backlog, blobs, overflow, results
+from facetlp.store import backlog, blobs, decisions, overflow, results
 from facetlp.store import packs as packs_store
 from facetlp.store.backends.clock import NOW
 from facetlp.store.database import Database
@@ -33,6 +34,7 @@ from facetlp.store.tables import (
     sweeps,
     webhooks,
 )
+from facetlp.store.tables import decisions as decision_rows
 
 PRIORITIES: tuple[Priority, ...] = ("low", "normal", "high")
 _ORDINARY_CHUNK_BYTES = 6 * 2**20
@@ -91,9 +93,12 @@ _IN_STATE = {
     "failed": false(),  # only a job can fail
 }
 _OWNER_NAME = select(keys.c.name).where(keys.c.id == batches.c.owner).scalar_subquery()
+_DECIDES = exists().where(decision_rows.c.batch_id == batches.c.id).label("decides")
 _DELIVERY = (webhooks.c.attempts, webhooks.c.due_at, webhooks.c.delivered_at, webhooks.c.error)
 _SHOWN = (
-    select(batches, _STARTED.label("started"), _OWNER_NAME.label("owner_name"), *_DELIVERY)
+    select(
+        batches, _STARTED.label("started"), _OWNER_NAME.label("owner_name"), _DECIDES, *_DELIVERY
+    )
     .outerjoin_from(batches, webhooks, webhooks.c.batch_id == batches.c.id)
     .where(_ACCEPTED)
 )
@@ -138,15 +143,17 @@ def accept_single_chunk(
 
 
 def begin_upload(
-    database: Database, batch_id: str, order: BatchRequest, sweep: object | None
+    database: Database, batch_id: str, order: BatchRequest, sweep: Sweep | None
 ) -> None:
     """Open a batch that workers may start on, but that nobody sees until it is accepted."""
-    data = None if sweep is None else blobs.dump(sweep)
+    data = None if sweep is None else blobs.dump(replace(sweep, decision=None))
     with database.write(durable=False) as connection:
         _create(connection, batch_id, order, "uploading", 0, sweep=sweep is not None)
         if data is not None:
             stored = overflow.split(connection, batch_id, data)
             connection.execute(sweeps.insert(), {"batch_id": batch_id, "data": stored})
+        if sweep and sweep.study and sweep.study.decide:
+            decisions.begin(connection, batch_id, sweep.decision or sweep.opening())
 
 
 def add_chunk(
@@ -164,6 +171,8 @@ def add_chunk(
             _add(connection, batch_id, order, first, data, chunk, with_packs)
         except exc.IntegrityError as error:
             raise UploadLost from error
+        if chunk.cuts:  # as only a study has
+            decisions.hold_packs(connection, batch_id)
         growth = {"batch_id": batch_id, "new_total": first + chunk.count}
         if not connection.execute(_GROW, growth).rowcount:
             raise UploadLost
@@ -355,6 +364,7 @@ def _stored(row: Row) -> StoredBatch:
         callback_url=row.callback_url,
         delivery=None if row.attempts is None else _delivery(row),
         owner=row.owner_name,
+        decides=bool(row.decides),
     )
     return StoredBatch(batch, row.owner, row.lone, options, row.fingerprint)
 

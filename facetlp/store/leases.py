@@ -141,7 +141,7 @@ def start_round(
     with completing(database, lease, durable=False) as connection:
         if lease.kind != "prepare":
             _CLEAR_ROUND.run(connection, pack_id=lease.pack.id)
-        _save(connection, lease, entries)
+        save(connection, lease, entries)
         return add_steps(connection, lease.pack.id, "search", lease.pack.express, range(width))
 
 
@@ -151,7 +151,7 @@ def end_search(
     """Commit a search. This is the barrier: the last one of its round calls the reducer."""
     races = lease.options.hyperplanes == "race"  # then a proof stops the lower ranks too
     with completing(database, lease, durable=False) as connection:
-        _save(connection, lease, entries)
+        save(connection, lease, entries)
         if settles:
             _SKIP_LATER.run(connection, pack_id=lease.pack.id, after=-1 if races else lease.slot)
         if _ANY_LEFT.run(connection, pack_id=lease.pack.id):
@@ -195,7 +195,7 @@ def completing(database: Database, lease: Lease, durable: bool) -> Iterator[Conn
         yield connection
 
 
-def _save(connection: Connection, lease: Lease, entries: Mapping[str, bytes]) -> None:
+def save(connection: Connection, lease: Lease, entries: Mapping[str, bytes]) -> None:
     for name, data in entries.items():
         for number, part in enumerate(overflow.parts_of(data)):
             part_name = f"{name}/{number:04}" if number else name

@@ -12,7 +12,7 @@ from facetlp.store.tables import steps
 AnalysisKind: TypeAlias = Literal[
     "sensitivity", "conflict", "optimum", "repair", "searches", "comparison", "read"
 ]
-StepKind: TypeAlias = Literal["prepare", "search", "reduce", AnalysisKind]
+StepKind: TypeAlias = Literal["prepare", "search", "evaluate", "reduce", AnalysisKind]
 
 ANALYSES = get_args(AnalysisKind)
 STEP_KINDS = get_args(StepKind)
@@ -30,8 +30,9 @@ class Message(NamedTuple):
         """A lower rank goes first, and a pack that is under way goes before a new one.
 
         So the worker that prepared a pack usually searches it too, with the arrays still at hand.
+        A step of a decision's round is as much work as a pack, and waits its turn like a new one.
         """
-        return 0 if self.express else LAST_RANK if self.kind == "prepare" else 1
+        return 0 if self.express else LAST_RANK if self.kind in ("prepare", "evaluate") else 1
 
 
 MESSAGE_COLUMNS = (steps.c.id, steps.c.kind, steps.c.express, steps.c.sent_at)

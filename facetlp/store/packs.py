@@ -25,7 +25,7 @@ class PackRow:
     size: int
     input_first: int
     express: bool
-    state: Literal["waiting", "active", "done", "cancelled"]
+    state: Literal["held", "waiting", "active", "done", "cancelled"]
     chain: int = 1
 
     @classmethod
@@ -45,6 +45,7 @@ class PackRow:
         return start, start + self.size
 
 
+OPEN = packs.c.state.in_(["held", "waiting", "active"])
 PACK_COLUMNS = [packs.c[name] for name in PackRow.__dataclass_fields__]
 
 _OF_BATCH = select(*PACK_COLUMNS).where(packs.c.batch_id == bindparam("batch_id"))

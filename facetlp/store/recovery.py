@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Row, bindparam, case, func, select
 
 from facetlp.schema.stored import Labels, Results
 from facetlp.solver.answers import Status
-from facetlp.store import analyses, backlog, leases, packs, results
+from facetlp.store import analyses, backlog, decisions, leases, packs, results
 from facetlp.store import tables as t
 from facetlp.store.backends.clock import NOW
 from facetlp.store.database import Database
@@ -101,6 +101,10 @@ def fail_step(
             return []
         if step.kind in ANALYSES:
             return _fail_analysis(connection, step, failure, retry)
+        if decisions.is_open(connection, pack.batch_id):  # the pack only leads, so it is not split
+            if _add_strikes(connection, t.steps, step.id, failure) < FAIL_AT:
+                return retry
+            return decisions.give_up(database, connection, pack, failure.reason)
         strikes = _add_strikes(connection, t.packs, pack.id, failure)
         if pack.size > 1 and strikes >= SPLIT_AT:
             packs.split_evenly(connection, pack, PIECES)

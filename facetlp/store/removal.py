@@ -6,7 +6,7 @@ from functools import partial
 from sqlalchemy import Connection, and_, or_, select, tuple_
 
 from facetlp.solver.answers import Status
-from facetlp.store import backlog, packs, webhooks
+from facetlp.store import backlog, decisions, packs, webhooks
 from facetlp.store import tables as t
 from facetlp.store.backends.clock import NOW
 from facetlp.store.database import Database
@@ -71,10 +71,11 @@ def due_for_removal(
 
 
 def _cancel_packs(connection: Connection, batch_id: str) -> None:
+    decisions.cancel(connection, batch_id)
     p = t.packs.c
     cancel = (
         t.packs.update()
-        .where(p.batch_id == batch_id, p.state.in_(["waiting", "active"]))
+        .where(p.batch_id == batch_id, packs.OPEN)
         .values(state="cancelled")
         .returning(p.size)
     )
@@ -109,7 +110,7 @@ def _purge_some(connection: Connection, batch_id: str) -> bool:
             connection.execute(table.delete().where(table.c.pack_id.in_(ids)))
         connection.execute(t.packs.delete().where(t.packs.c.id.in_(ids)))
         return True
-    for table in (t.inputs, t.copies, t.overflow, t.sweeps):
+    for table in (t.inputs, t.copies, t.overflow, t.sweeps, t.decisions):
         key = table.primary_key.columns
         some = select(*key).where(table.c.batch_id == batch_id).order_by(*key).limit(_ROWS_AT_ONCE)
         if connection.execute(table.delete().where(tuple_(*key).in_(some))).rowcount:

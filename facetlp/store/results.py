@@ -1,14 +1,16 @@
 """Writing a pack's results, once, and reading them and its input back."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, select
 
+from facetlp.schema.decision import Decision
 from facetlp.schema.gathering import Copied
 from facetlp.schema.stored import Chunk, Results, Summary
+from facetlp.schema.sweep import Sweep
 from facetlp.solver.answers import Status
 from facetlp.solver.searchlog import SearchLog
 from facetlp.store import blobs, overflow, packs
@@ -16,9 +18,10 @@ from facetlp.store.database import Database, select_blobs
 from facetlp.store.overflow import BatchDeleted
 from facetlp.store.packs import PackRow
 from facetlp.store.prepared import Prepared, parameters
-from facetlp.store.tables import COUNTED, copies, inputs, results, sweeps
+from facetlp.store.tables import COUNTED, copies, decisions, inputs, results, sweeps
 
 _T = TypeVar("_T")
+_S = TypeVar("_S", bound=Sweep)
 _PACKS_AT_ONCE = 64
 
 
@@ -40,6 +43,7 @@ _INPUT = Prepared(
     )
 )
 _SWEEP = Prepared(select(sweeps.c.data).where(sweeps.c.batch_id == bindparam("batch_id")))
+_DECISION = Prepared(select(decisions.c.data).where(decisions.c.batch_id == bindparam("batch_id")))
 
 
 def encode(run: Results, log: SearchLog | None, compact: bool = False) -> EncodedResults:
@@ -101,8 +105,21 @@ def load_chunk(database: Database, batch_id: str, input_first: int) -> Chunk:
     return blobs.load(_fetch(database, _INPUT, batch_id=batch_id, first=input_first), Chunk)
 
 
-def load_sweep(database: Database, batch_id: str, kind: type[_T]) -> _T:
-    return blobs.load(_fetch(database, _SWEEP, batch_id=batch_id), kind)
+def load_sweep(database: Database, batch_id: str, kind: type[_S]) -> _S:
+    return with_decision(
+        database, batch_id, blobs.load(_fetch(database, _SWEEP, batch_id=batch_id), kind)
+    )
+
+
+def with_decision(database: Database, batch_id: str, sweep: _S) -> _S:
+    """Add the decision that a sweep waits for, if that is final by now."""
+    if sweep.is_undecided and (decision := load_decision(database, batch_id)).status != "pending":
+        return replace(sweep, decision=decision)
+    return sweep
+
+
+def load_decision(database: Database, batch_id: str) -> Decision:
+    return blobs.load(_fetch(database, _DECISION, batch_id=batch_id), Decision)
 
 
 def summaries(database: Database, done: Sequence[PackRow]) -> Iterator[Summary]:

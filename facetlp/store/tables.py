@@ -88,6 +88,16 @@ Index(
 
 sweeps = Table("sweeps", metadata, _batch_id(), Column("data", LargeBinary, nullable=False))
 
+# A study's one plan for all its scenarios. Each round of the search rewrites it, until it is final.
+decisions = Table(
+    "decisions",
+    metadata,
+    _batch_id(),
+    Column("is_final", Boolean, nullable=False),
+    Column("started_at", Double),  # if the search has a time limit
+    Column("data", LargeBinary, nullable=False),
+)
+
 # The upload as it was cut. `first` is the index of a chunk's first job.
 inputs = Table(
     "inputs",
@@ -116,7 +126,7 @@ packs = Table(
     Column("size", Integer, nullable=False),
     Column("input_first", Integer, nullable=False),
     Column("express", Boolean, nullable=False),
-    Column("state", Text, nullable=False),  # waiting, active, done or cancelled
+    Column("state", Text, nullable=False),  # held, waiting, active, done or cancelled
     Column("strikes", Integer, nullable=False, default=0),
     Column("finished_at", Double),
     Column("started_at", Double),  # when a worker last took it up

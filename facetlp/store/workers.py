@@ -8,8 +8,9 @@ from facetlp.schema.wire import Overview, Worker
 from facetlp.store import throughput
 from facetlp.store.backends.clock import NOW
 from facetlp.store.database import Database
+from facetlp.store.packs import OPEN
 from facetlp.store.prepared import Prepared, parameters
-from facetlp.store.tables import batches, packs, steps, workers
+from facetlp.store.tables import batches, steps, workers
 
 _SILENCE = 6.0  # seconds after which a worker is not shown as live; it reports every second
 _FORGET_AFTER = 3600.0
@@ -59,7 +60,7 @@ def overview(database: Database) -> Overview:
         func.sum(batches.c.total - batches.c.finished),
         NOW - func.min(batches.c.created_at),
     ).where(batches.c.phase == "open")
-    unfinished_packs = select(func.count()).where(packs.c.state.in_(["waiting", "active"]))
+    unfinished_packs = select(func.count()).where(OPEN)
     with database.read() as connection:
         open_batches, jobs, age = connection.execute(open_work).one()
         backlog_packs = connection.execute(unfinished_packs).scalar_one()

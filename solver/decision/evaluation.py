@@ -2,6 +2,7 @@
 
 import functools
 import math
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -52,6 +53,7 @@ class Evaluation:
     fault: tuple[Status, str] | None = None
     foresight: list[Floats] = field(default_factory=list)  # each scenario's loss by its own plan
     shifts: Floats = field(default_factory=lambda: np.zeros(()))  # weighted, from scenario 0
+    seconds: float = 0.0  # of CPU time, as far as the next round will take them again
 
     @classmethod
     def joined(cls, parts: Iterable["Evaluation"]) -> "Evaluation":
@@ -65,6 +67,7 @@ class Evaluation:
             total.foresight += part.foresight
             total.sums = total.sums + part.sums
             total.shifts = total.shifts + part.shifts
+            total.seconds += part.seconds
             total.tolerance = max(total.tolerance, part.tolerance)
             for way, blocker in part.blockers.items():
                 total.blockers[way] = max(blocker, total.blockers.get(way, blocker))
@@ -103,7 +106,9 @@ class Evaluator:
     def _run(self, trial: Trial, run: range, stop: StopCheck, is_late: StopCheck) -> Evaluation:
         if stop():
             raise Stopped
-        program, (pack, weights) = self._program, self._built(run)
+        program, started = self._program, time.process_time()
+        pack, weights = self._built(run)
+        started = time.process_time() if run.start in self._cache else started
         found = Evaluation(weights=[weights])
         if program.has_recourse:
             losses, slopes = self._solved(trial, pack, run, found, stop)
@@ -116,6 +121,7 @@ class Evaluator:
                 losses[:1] = self._solved(trial, one, run, found, stop)[0]
         found.losses = [losses]
         found.sums = _sums(program, run, losses, slopes, weights * (losses >= trial.edge))
+        found.seconds = time.process_time() - started
         if trial.surveys:
             found.foresight = [self._foresight(pack, stop, is_late)]
             found.shifts = self._shifts(pack, weights)

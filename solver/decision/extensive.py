@@ -86,8 +86,8 @@ def with_excesses(
 ) -> Problem:
     """Add the rows `slopes·x + constant - mass·edge ≤ excess[owner]`, and those new variables.
 
-    The objective becomes `edge + costs·excess`, which at its least over the edge is CVaR (Rockafellar
-    and Uryasev). Without an edge the excesses are free, and it is the mean.
+    The objective becomes `edge + costs·excess`, which at its least over the edge is CVaR, as
+    Rockafellar and Uryasev showed. Without an edge the excesses are free, and it is the mean.
     """
     count, added = len(owners), len(costs) + 1
     own = sparse.csr_array((-np.ones(count), owners, np.arange(count + 1)), (count, len(costs)))

@@ -66,6 +66,11 @@ class TwoStage:
         adapts = ~np.isin(self.base.indices, self.first)
         return np.bincount(self.base.entry_rows(), adapts, self.base.shape[0]) == 0
 
+    @property
+    def numbers(self) -> int:
+        """About how many numbers a scenario has."""
+        return len(self.base.values) + 3 * sum(self.base.shape)
+
     @cached_property
     def size(self) -> int:
         """What each scenario adds to the extensive form."""
@@ -100,7 +105,7 @@ class TwoStage:
 
     @cached_property
     def _pack_size(self) -> int:
-        numbers = len(self.base.values) + 3 * sum(self.base.shape)
+        numbers = self.numbers
         return max(
             1, min(_PACK // numbers, max(math.ceil(self.count / 16), _LEAST_PACK // numbers))
         )
@@ -123,7 +128,7 @@ def with_plan(pack: Pack, first: Ints, plan: Floats) -> Pack:
 
 
 def tail_of(losses: Floats, weights: Floats, share: float) -> tuple[float, float]:
-    """Return the mean of the worst share of the losses (CVaR), and where that share begins (VaR)."""
+    """Return the mean of the worst share of the losses (CVaR), and where it begins (VaR)."""
     if np.isposinf(losses).any():  # a plan must serve even a scenario of no weight
         return math.inf, math.inf
     losses, weights = losses[weights > 0.0], weights[weights > 0.0]

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from facetlp.solver.answers import Answers, Status
-from facetlp.solver.arrays import Flags, Floats, Ints
+from facetlp.solver.arrays import Flags, Floats, Ints, offsets
 from facetlp.solver.decision.evaluation import Evaluation, Trial
 from facetlp.solver.decision.extensive import constraints_of, extensive_form, least_conflict
 from facetlp.solver.decision.master import Cuts, master_problem, within
@@ -30,6 +30,7 @@ _FIRST_RADIUS = 0.1  # of the trust region, as a share of the plan's own size
 _MOST_RADIUS = 1e6
 _FAR = 30.0  # each time that the region has grown this much, a direction without end is tried
 _BLOCKERS_SIZE = 20_000  # what the scenarios that join the master problem in one round may add
+_SECONDS_A_NUMBER = 1e-7
 _LEAST_SECONDS = 1.0  # for an LP of the reducer's, however little is left of the time limit
 
 
@@ -65,6 +66,7 @@ class DecisionState:
     probed: float = _FIRST_RADIUS  # how far the region reached when a direction was last tried
     tolerance: float = 0.0  # the user's, once it has proved to be needed
     history: list[tuple[float, float]] = field(default_factory=list)  # the best loss, the bound
+    seconds: float = 0.0  # what the next round is expected to take, for sharing it out
 
 
 @dataclass
@@ -78,6 +80,7 @@ class Reducer:
     deadline: float
 
     def begin(self) -> None:
+        self.state.seconds = self.program.count * self.program.numbers * _SECONDS_A_NUMBER
         try:
             self.state.trial = replace(self._from_sample(), surveys=True)
         except Undecided as ending:
@@ -85,6 +88,7 @@ class Reducer:
 
     def advance(self, found: Evaluation, reference: list[Floats]) -> None:
         state = self.state
+        state.seconds = found.seconds
         try:
             if found.fault:
                 raise Undecided(*found.fault)
@@ -150,9 +154,13 @@ class Reducer:
             state.foresight = tail_of(own, weights, program.share)[0]
             state.bound = max(state.bound, state.foresight)
         numbers = np.concatenate(reference) + found.shifts / weights.sum()
-        parts = np.split(numbers, np.cumsum([len(part) for part in reference])[:-1])
-        names = ("c", "lower", "upper", "row_lower", "row_upper", "values")
-        average = self._solve(replace(program.base, **dict(zip(names, parts, strict=True))))
+        c, lower, upper, row_lower, row_upper, values = np.split(
+            numbers, offsets([len(part) for part in reference])[1:-1]
+        )
+        limits = replace(
+            program.base, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper
+        )
+        average = self._solve(replace(limits, c=c, values=values))
         if average.status[0] == Status.OPTIMAL:
             state.mean_plan = average.x[program.first]
 
@@ -164,7 +172,7 @@ class Reducer:
         return bool(new)
 
     def _resize_region(self, trial: Trial, best: Incumbent, loss: float) -> None:
-        """Widen the region if a step to its rim gained what was hoped, and narrow it after a loss."""
+        """Widen the region if a step to its rim gained as hoped, and narrow it after a loss."""
         centre, reach = self._region(best)
         gained = (best.loss - loss) / (best.loss - trial.hope)
         step = np.append(trial.x, trial.edge)[: len(centre)] - centre
@@ -197,7 +205,7 @@ class Reducer:
         numbers = np.union1d(program.sample, np.array(state.required, np.int64))
         pack, weights = program.load(numbers)
         is_sampled = np.isin(numbers, program.sample)
-        weights = weights * is_sampled if weights[is_sampled].any() else 1.0 * is_sampled
+        weights = np.where(is_sampled, weights if weights[is_sampled].any() else 1.0, 0.0)
         problem, is_all = extensive_form(program, pack, weights), is_sampled.sum() == program.count
         answers = self._solve(problem)
         if (
@@ -239,10 +247,10 @@ class Reducer:
         if self._is_closed():
             raise Undecided(Status.OPTIMAL, "")
         state.cuts = state.cuts.aged(_binding(master, [near, far], len(state.cuts.groups)))
-        if far.status[0] == Status.UNBOUNDED and 0 in far.rays and far.rays[0][:d].any():
-            if (extent := self._region(best)[1].max()) > _FAR * state.probed:
-                state.probed = extent
-                return Trial("direction", far.rays[0][:d] / np.abs(far.rays[0][:d]).max())
+        ray, extent = far.rays.get(0, np.zeros(d))[:d], self._region(best)[1].max()
+        if far.status[0] == Status.UNBOUNDED and ray.any() and extent > _FAR * state.probed:
+            state.probed = extent
+            return Trial("direction", ray / np.abs(ray).max())
         while not near.objective[0] < best.loss - ACCURACY * best.size:
             if far.status[0] == Status.OPTIMAL:
                 return self._trial(far, far.objective[0])
@@ -284,6 +292,6 @@ def _bound_of(answers: Answers) -> float:
 def _binding(master: Problem, answers: list[Answers], count: int) -> Flags:
     """Mark the cuts that any of these answers leans on. Integer ones have no duals to go by."""
     if master.integrality is None:
-        return np.any([np.abs(one.duals[-count:]) > 0.0 for one in answers], axis=0)
+        return (np.abs([one.duals[-count:] for one in answers]) > 0.0).any(axis=0)
     slacks = np.array([one.slacks[-count:] for one in answers])
     return (slacks <= ACCURACY * np.abs(master.row_upper[-count:])).any(axis=0)

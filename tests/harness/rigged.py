@@ -4,6 +4,7 @@ hold    searches wait while it exists, and each leaves `held-PID` and a line in 
 twice   every message is published twice
 pace    each search takes this many seconds longer
 deaf    a connection to the broker asks for no more messages, ever, and leaves `deaf-PID`
+lethal  evaluating a plan kills its process; otherwise it obeys `pace` and `hold`
 restart-after    a stalled worker restarts after this many seconds
 A study's stretches are short, and `pace` and `hold` take effect just before their commit.
 A scenario with a row whose minimum is POISON kills its process.
@@ -52,16 +53,16 @@ def rig_consumer(folder):
 def rig_sweeps(folder):
     from facetlp.worker import loader
 
-    start_for = loader.start_for
+    start_of = loader.start_of
 
-    def noted_start_for(*arguments):
+    def noted_start_of(*arguments):
         with (folder / "bases").open("a") as bases:
             bases.write(f"{os.getpid()}\n")
         while (folder / "hold").exists():
             time.sleep(0.02)
-        return start_for(*arguments)
+        return start_of(*arguments)
 
-    loader.start_for = noted_start_for
+    loader.start_of = noted_start_of
 
 
 def linger(folder, stop, worker):
@@ -99,6 +100,21 @@ def rig_stretches(folder):
     StretchSolver.solve, Optimiser.optima = rigged_solve, rigged_optima
 
 
+def rig_decisions(folder):
+    from facetlp.sweeps.study.deciding import Decider
+    from facetlp.worker import decisions
+
+    evaluate, decisions._QUICK_SECONDS = Decider.evaluate, 0.0
+
+    def rigged_evaluate(self, trial, block, deadline):
+        if (folder / "lethal").exists():
+            os.kill(os.getpid(), signal.SIGKILL)
+        linger(folder, self._stop, "evaluation")
+        return evaluate(self, trial, block, deadline)
+
+    Decider.evaluate = rigged_evaluate
+
+
 def rig_searches(folder):
     from facetlp.solver import steps
 
@@ -124,6 +140,7 @@ def main():
         rig_consumer(Path(os.environ["RIG"]))
         rig_searches(Path(os.environ["RIG"]))
         rig_stretches(Path(os.environ["RIG"]))
+        rig_decisions(Path(os.environ["RIG"]))
     cli.main()
 
 

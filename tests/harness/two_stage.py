@@ -8,8 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, sparse
 
-STATUSES = {0: "optimal", 2: "infeasible", 3: "unbounded"}
-
 
 @dataclass
 class Program:
@@ -59,6 +57,18 @@ class Program:
         study = {"decide": {"first": ["now*"], "weight": "p", **measure}}
         return json.dumps(model), table.getvalue(), json.dumps(study)
 
+    def save(self, folder):
+        """Write the three files, and return them as the arguments of `facetlp.sweep`."""
+        paths = [folder / name for name in ("model.json", "table.csv", "study.json")]
+        for path, text in zip(paths, self.files(), strict=True):
+            path.write_text(text)
+        return dict(zip(("model", "scenarios", "study"), paths, strict=True))
+
+    def submit(self, service, **options):
+        names = ("files", "model.json"), ("scenarios", "table.csv"), ("study", "study.json")
+        files = [(*name, text.encode()) for name, text in zip(names, self.files(), strict=True)]
+        return service.upload(files, **options)
+
     @property
     def names(self):
         return [f"{'now' if j in self.first else 'later'}{j}" for j in range(self.c.shape[1])]
@@ -103,6 +113,27 @@ class Program:
         if (found := solved(c)).status != 0:  # HiGHS may not say which of the two it is
             return "unbounded" if solved(0 * c).status == 0 else "infeasible", None
         return "optimal", self.sign * found.fun
+
+
+def plant(count, tail=1.0, seed=0):
+    """Four capacities are built first, for six products with random prices and demands."""
+    rng = np.random.default_rng(seed)
+    use = rng.uniform(0.2, 2, (4, 6)).round(2)
+    building = rng.uniform(2, 5, 4).round(2)
+    prices = building @ use * rng.uniform(1.3, 2, 6) * rng.lognormal(0, 0.2, (count, 6))
+    A = np.block([[-np.eye(4), use], [np.ones(4), np.zeros(6)]])
+    return Program(
+        c=np.hstack([np.tile(building, (count, 1)), -prices.round(2)]),
+        A=np.broadcast_to(A, (count, *A.shape)),
+        b=np.tile([0.0, 0, 0, 0, 2_500], (count, 1)),
+        upper=np.hstack(
+            [np.full((count, 4), np.inf), rng.lognormal(4.6, 0.4, (count, 6)).round(1)]
+        ),
+        first=[0, 1, 2, 3],
+        weights=np.ones(count),
+        tail=tail,
+        maximize=True,
+    )
 
 
 def seeded(seed, count):

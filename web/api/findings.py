@@ -3,9 +3,11 @@
 import time
 
 from flask import Response
+from werkzeug.exceptions import Conflict
 
 from facetlp.findings.summary import summarise
 from facetlp.findings.tables import tabulate
+from facetlp.schema.decision import NOTHING_TO_DECIDE, Decision
 from facetlp.schema.findings import (
     CompareOptions,
     Comparison,
@@ -17,8 +19,8 @@ from facetlp.schema.options import Wait
 from facetlp.web.api.routing import answer, next_page, route
 from facetlp.web.downloads import MEDIA_TYPES
 from facetlp.web.findings import TableRequest, compared, opened, table_file
-from facetlp.web.lookup import find_batch
-from facetlp.web.params import Paging
+from facetlp.web.lookup import decision_of, find_batch
+from facetlp.web.params import Paging, Waiting
 
 _TABLE_FORMS = [PivotTable, MEDIA_TYPES["csv"], MEDIA_TYPES["xlsx"]]
 
@@ -41,7 +43,24 @@ def get_findings(asked: FindingsQuery, batch_id: str) -> Response:
 
     It covers the jobs that have finished, so `wait` for all of them.
     """
-    return answer(summarise(*opened(find_batch(batch_id, asked.wait)), asked))
+    stored = find_batch(batch_id, asked.wait)
+    found = summarise(*opened(stored), asked)
+    found.decision = decision_of(stored)
+    return answer(found)
+
+
+@route(
+    "GET", "/batches/{id}/decision", Waiting, answers={200: Decision, 202: Decision}, errors=(409,)
+)
+def get_decision(asked: Waiting, batch_id: str) -> Response:
+    """Get the one plan that a study with `[decide]` chose for all its scenarios.
+
+    The answer is 202, with the best plan so far, while the search goes on. `wait` is for the whole
+    batch, whose jobs are the scenarios under the plan.
+    """
+    if (decision := decision_of(find_batch(batch_id, asked.wait))) is None:
+        raise Conflict(f"This batch chose no plan: {NOTHING_TO_DECIDE}.")
+    return answer(decision, 202 if decision.status == "pending" else 200)
 
 
 @route("GET", "/batches/{id}/table", TableQuery, answers={200: _TABLE_FORMS}, errors=(413,))

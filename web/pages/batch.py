@@ -14,7 +14,7 @@ from facetlp.web.forms import given_options
 from facetlp.web.jobtable import JobTable
 from facetlp.web.lookup import find_batch, sweep_of
 from facetlp.web.pages.blueprint import blueprint
-from facetlp.web.pages.links import page_of, read_query
+from facetlp.web.pages.links import landing, page_of, read_query
 from facetlp.web.params import Download, JobFilter
 
 _JOBS_A_PAGE = 50
@@ -71,7 +71,7 @@ def cancel_batch(id: str) -> ResponseReturnValue:
 def rerun_batch(id: str) -> ResponseReturnValue:
     stored = find_batch(id)
     asked, order = rerun.order_for(stored, given_options(), None, None)
-    return redirect(page_of(rerun.submit(stored, asked, None, order), stored.lone), 303)
+    return redirect(landing(rerun.submit(stored, asked, None, order)), 303)
 
 
 @blueprint.route("/batches/<id>/delete", methods=["GET", "POST"])

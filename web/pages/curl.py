@@ -34,6 +34,7 @@ _QUERIES = {
     "get_sensitivity": "wait=30",
     "get_conflict": "wait=30",
     "get_repair": "wait=30",
+    "get_decision": "wait=30",
     "list_batches": "q=scenarios&state=done",
     "list_jobs": "status=optimal&sort=-objective",
     "get_results": "format=csv&include=values,duals&wait=300",
@@ -41,6 +42,7 @@ _QUERIES = {
 # Routes that only some jobs or batches have, by their last word, and the body that makes one.
 _SUBJECTS = {
     "conflict": _json(_INFEASIBLE),
+    "decision": [*_SWEEP, _part("study", "study.toml", '[decide]\nfirst = ["x"]')],
     "repair": _json(_INFEASIBLE),
     "workbook": ["-F file=@plan.xlsx"],
 }

@@ -17,7 +17,7 @@ from facetlp.store import batches
 from facetlp.web.access import viewer
 from facetlp.web.context import service
 from facetlp.web.findings import TableRequest, compared, opened, table_file
-from facetlp.web.lookup import find_batch
+from facetlp.web.lookup import decision_of, find_batch
 from facetlp.web.pages import findings_charts
 from facetlp.web.pages.blueprint import blueprint
 from facetlp.web.pages.links import read_query
@@ -42,6 +42,7 @@ def findings(id: str) -> str:
     return render_template(
         "findings/page.html",
         batch=stored.batch,
+        decision=decision_of(stored),
         found=found,
         noun="scenario" if stored.batch.sweep else "job",
         limit=options.limit,
@@ -53,6 +54,18 @@ def findings(id: str) -> str:
         unlike=memory.unlike,
         charts=findings_charts,
         job_address=url_for("pages.job", id=job_id(id, 0)).removesuffix("0"),
+    )
+
+
+@blueprint.get("/batches/<id>/decision")
+def decision(id: str) -> str:
+    """The part of the findings page that follows the search for a plan."""
+    stored = find_batch(id)
+    return render_template(
+        "findings/decision.html",
+        batch=stored.batch,
+        decision=decision_of(stored),
+        charts=findings_charts,
     )
 
 

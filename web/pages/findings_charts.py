@@ -1,8 +1,10 @@
 """The pictures of a batch's findings: what charts.js draws, and the geometry of the others."""
 
+import math
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
+from facetlp.schema.decision import Gap
 from facetlp.schema.findings import (
     Curve,
     Histogram,
@@ -17,6 +19,7 @@ from facetlp.web.pages.filters import number, plural
 
 Chart: TypeAlias = dict[str, Any]  # what charts.js draws, with every number in words too
 
+_FEW_VARIABLES = 12
 _SHADES = 9
 _MARKS_NUMBERED = 30
 
@@ -127,3 +130,14 @@ def _points(points: list) -> list[Chart]:
         {"x": x, "y": y, "job": job, "text": f"{number(x)} gives {number(y)}"}
         for x, y, job in points
     ]
+
+
+def gap_bars(rounds: list[Gap]) -> list[tuple[int, float]]:
+    """Give each round that has a gap its number, and a height from 0 at 1e-9 to 1 at 100%."""
+    shares = ((number, one.share) for number, one in enumerate(rounds, 1))
+    return [(n, min(1 + math.log10(max(s, 1.2e-9)) / 9, 1.0)) for n, s in shares if s is not None]
+
+
+def worth_listing(plan: dict[str, float], other: dict[str, float]) -> list[str]:
+    """Name a plan's variables. Of many, leave out those that are 0 in both plans."""
+    return [name for name, x in plan.items() if len(plan) <= _FEW_VARIABLES or x or other.get(name)]

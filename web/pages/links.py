@@ -9,6 +9,7 @@ from msgspec import Struct
 from facetlp.schema.options import parse
 from facetlp.schema.stored import job_id
 from facetlp.web.forms import given_query
+from facetlp.web.lookup import find_batch
 from facetlp.web.pages.blueprint import blueprint
 
 _P = TypeVar("_P", bound=Struct)
@@ -30,6 +31,16 @@ def page_of(batch_id: str, lone: bool) -> str:
     if lone:
         return url_for("pages.job", id=job_id(batch_id, 0))
     return url_for("pages.batch", id=batch_id)
+
+
+def landing(batch_id: str) -> str:
+    """Give the page on which to follow a new batch. One that chooses a plan opens with that."""
+    stored = find_batch(batch_id)
+    return (
+        url_for("pages.findings", id=batch_id)
+        if stored.batch.decides
+        else page_of(batch_id, stored.lone)
+    )
 
 
 def read_query(kind: type[_P], **defaults: str) -> _P:

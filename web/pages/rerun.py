@@ -11,7 +11,7 @@ from facetlp.web.errors import explain
 from facetlp.web.forms import MultipartForm, read_form
 from facetlp.web.lookup import find_batch
 from facetlp.web.pages.blueprint import blueprint
-from facetlp.web.pages.links import page_of
+from facetlp.web.pages.links import landing
 from facetlp.web.pages.once import key_in
 from facetlp.web.pages.submit_form import SubmitForm
 
@@ -37,9 +37,7 @@ def rerun_with_changes(id: str) -> ResponseReturnValue:
             asked, order = rerun.order_for(
                 stored, {**given, "status": ",".join(ticked)}, files, key
             )
-            return redirect(
-                page_of(rerun.submit(stored, asked, files, order), order.options.lone), 303
-            )
+            return redirect(landing(rerun.submit(stored, asked, files, order)), 303)
         except (InputError, Conflict) as error:
             problem = explain(error)
             return _page(stored, form.fields, problem.detail), problem.status

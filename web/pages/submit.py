@@ -21,7 +21,7 @@ from facetlp.web.downloads import as_attachment
 from facetlp.web.errors import explain, headers_for
 from facetlp.web.forms import read_form
 from facetlp.web.pages.blueprint import blueprint
-from facetlp.web.pages.links import from_script, page_of
+from facetlp.web.pages.links import from_script, landing
 from facetlp.web.pages.submit_form import TYPED, SubmitForm, locate_error
 from facetlp.web.params import Submission
 from facetlp.wording import quoted
@@ -54,11 +54,11 @@ def run_example(key: str) -> ResponseReturnValue:
     asked = Submission(method=example.method, name=example.title)
     if not (example.scenarios or example.study):
         asked.hyperplanes = "all"  # a lone example is there to show the method at work
-        return _accepted(intake.submit_job(model, intake.order_for(asked, lone=True)), lone=True)
+        return _accepted(intake.submit_job(model, intake.order_for(asked, lone=True)))
     parts = (example.scenarios, example.mapping, example.study)
     scenarios, mapping, study = (Upload.of_path(path) if path else None for path in parts)
     files = Files([model], scenarios, mapping, study=study)
-    return _accepted(intake.submit_files(files, intake.order_for(asked, lone=False)), lone=False)
+    return _accepted(intake.submit_files(files, intake.order_for(asked, lone=False)))
 
 
 @blueprint.get("/examples/<key>/<any(model, scenarios, mapping, study):part>")
@@ -91,10 +91,10 @@ def _act(entry: SubmitForm) -> ResponseReturnValue:
         return _page(entry, preview=intake.read(MakePreview(), files), choices=_choices(entry))
     order = intake.order_for(asked, lone=entry.typed and not files.is_sweep())
     if order.options.lone:
-        return _accepted(intake.submit_job(files.model, order, TYPED), lone=True)
+        return _accepted(intake.submit_job(files.model, order, TYPED))
     if not order.name and len(files.models) > 1:
         order = replace(order, name=_common_folder(files.models))
-    return _accepted(intake.submit_files(files, order), lone=False)
+    return _accepted(intake.submit_files(files, order))
 
 
 def _choices(entry: SubmitForm) -> ColumnChoices | None:
@@ -115,9 +115,9 @@ def _chosen_mapping(entry: SubmitForm, files: Files) -> Upload | None:
     return Upload.of_bytes("mapping.csv", choices.mapping) if choices.mapping else None
 
 
-def _accepted(batch_id: str, lone: bool) -> ResponseReturnValue:
+def _accepted(batch_id: str) -> ResponseReturnValue:
     # A script would follow a redirect itself, and then load the page a second time to show it.
-    return redirect(page_of(batch_id, lone), 201 if from_script() else 303)
+    return redirect(landing(batch_id), 201 if from_script() else 303)
 
 
 def _refusal(error: Exception, entry: SubmitForm) -> ResponseReturnValue:

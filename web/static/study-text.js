@@ -43,7 +43,17 @@ function draw(change) {
   return `${target(change)} = { ${change.way} = ${parameters} }`;
 }
 
-export function studyText({ changes, sample, outputs, keepsOutputs }) {
+// With nothing ticked the section is still written, so that the service asks for a variable.
+function decideLines({ ticked, pattern, measure, tail, weight }) {
+  return [
+    `first = ${list([...ticked, pattern].filter(Boolean).map(quoted))}`,
+    measure !== "mean" && `measure = ${quoted(measure)}`,
+    tail && `tail = ${number(tail)}`,
+    weight && `weight = ${quoted(weight)}`,
+  ].filter(Boolean);
+}
+
+export function studyText({ changes, sample, outputs, decide, keepsOutputs }) {
   const varied = changes.filter(({ way }) => way === "grid" || way === "list");
   const each = changes.filter(({ way }) => way === "each");
   const drawn = changes.filter(isDrawn);
@@ -54,6 +64,7 @@ export function studyText({ changes, sample, outputs, keepsOutputs }) {
     section("each", each.length ? eachLines() : []),
     section("sample", settings.map(([name, text]) => `${name} = ${number(text)}`)),
     section("sample.draw", drawn.map(draw)),
+    section("decide", decide ? decideLines(decide) : []),
     section("outputs", outputs.map((one) => `${key(one.title)} = ${formula(one.formula)}`)),
   ].filter(Boolean);
   return [...(keepsOutputs && sections.length ? ['keep = "outputs"\n'] : []), ...sections].join("\n");

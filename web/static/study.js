@@ -7,6 +7,7 @@ import { formData, save } from "./submit.js";
 const PAUSE_MS = 400;
 const PREVIEWED_BYTES = 8e6; // larger files are not sent again after each keystroke
 const OUTPUTS_OFFERED = 200;
+const TICKS_OFFERED = 500;
 
 const byId = (id) => document.getElementById(id);
 const [form, panel, controls] = ["submit", "study-form", "study-controls"].map(byId);
@@ -39,6 +40,19 @@ function offerKinds(item) {
   if (model.kinds.some(({ kind }) => kind === chosen)) select.value = chosen;
 }
 
+const ticked = () => [...byId("study-first").querySelectorAll(":checked")].map((box) => box.value);
+
+function offerFirst() {
+  const chosen = new Set(ticked());
+  const ticks = model.variable_names.slice(0, TICKS_OFFERED).map((name) => {
+    const label = Object.assign(document.createElement("label"), { className: "choice small" });
+    const box = { type: "checkbox", value: name, checked: chosen.has(name) };
+    label.append(Object.assign(document.createElement("input"), box), ` ${name}`);
+    return label;
+  });
+  byId("study-first").replaceChildren(...ticks);
+}
+
 function offerNames() {
   const datalist = (id, names) => {
     const element = Object.assign(document.createElement("datalist"), { id });
@@ -52,6 +66,7 @@ function offerNames() {
     ...model.kinds.map(({ kind, names }) => datalist(`study-names-${kind}`, names)),
     datalist("study-formulas", ['USED("*")', ...formulas]),
   );
+  offerFirst();
   if (!changes.children.length) add(changes, "study-change");
   for (const item of changes.children) offerKinds(item);
 }
@@ -106,11 +121,13 @@ function write(source = null) {
   if (model) for (const item of changes.children) showChange(item);
   shareValues(source);
   byId("study-sample").hidden = ![...changes.children].map(read).some(isDrawn);
+  byId("study-decide").hidden = !byId("decide").checked;
   if (text.value === written) {
     text.value = written = studyText({
       changes: [...changes.children].map(read).filter(({ name }) => name),
       sample: read(byId("study-sample")),
       outputs: [...outputs.children].map(read).filter(({ formula }) => formula),
+      decide: byId("decide").checked && { ticked: ticked(), ...read(byId("study-decide")) },
       keepsOutputs: byId("keep-outputs").checked,
     });
   }

@@ -24,7 +24,7 @@ from facetlp.solver.pack import Pack
 from facetlp.sweeps.study.building import linked_pack
 from facetlp.sweeps.study.inputs import Scenarios
 from facetlp.sweeps.study.sections import in_section
-from facetlp.sweeps.study.two_stage import opening, why_no_weight
+from facetlp.sweeps.study.two_stage import why_no_weight
 from facetlp.wording import quoted, some_of
 
 _MESSAGES = {
@@ -72,13 +72,12 @@ class Decider:
 
     def run_round(self, state: DecisionState, deadline: float) -> None:
         """Take a whole round in this process."""
-        assert (trial := state.trial) is not None
-        blocks = range(self.program.blocks)
+        trial, blocks = state.trial, range(self.program.blocks)
+        assert trial is not None
         self.advance(state, (self.evaluate(trial, block, deadline) for block in blocks), deadline)
 
     def report(self, state: DecisionState) -> Decision:
-        decision, best = opening(self._sweep), state.best
-        assert decision is not None
+        decision, best = self._sweep.opening(), state.best
         loss = best.loss if best else math.inf
         decision = revised(
             decision,

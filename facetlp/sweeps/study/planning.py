@@ -245,6 +245,8 @@ class _Planner:
         if "decide" not in self._file:
             return None
         section = self._file["decide"].with_keys(*KEYS)
+        if section.items.get("first") == []:
+            raise section.error("name at least one variable that is chosen first", "first")
         return read_decide(section, self._variables(section, "first"), study)
 
     def refuse_overlaps(self, assignments: list[Assignment]) -> None:

@@ -42,7 +42,8 @@ def _input_columns(scenarios: Scenarios) -> Iterator[PreviewColumn]:
     study = scenarios.study
     windowed = study.table.inputs if study.table and study.window else ()
     for name, said in zip(study.inputs, effects(scenarios.sweep, len(study.inputs)), strict=True):
-        meaning = said or "is a parameter for formulas"
+        is_weight = study.decide and study.decide.weight == name
+        meaning = said or ("weighs the scenario" if is_weight else "is a parameter for formulas")
         if study.each and name in ("target", "value"):
             meaning = "is changed in this scenario" if name == "target" else "goes to the target"
         elif study.window and name in windowed:

@@ -4,7 +4,6 @@ import numpy as np
 
 from facetlp.errors import InputError
 from facetlp.formulas import spelling_of
-from facetlp.schema.decision import Decision
 from facetlp.schema.study import Decide, Study
 from facetlp.schema.sweep import Sweep
 from facetlp.solver.arrays import Ints
@@ -61,20 +60,6 @@ def check_options(sweep: Sweep, options: Options) -> None:
             "Choose such variables first, or ask for integers=relax"
         )
         raise InputError(in_section("decide", "first", cause), file=study.file)
-
-
-def opening(sweep: Sweep) -> Decision | None:
-    """Return what is known of a sweep's decision before any work, if it has one to make."""
-    if (decide := sweep.study and sweep.study.decide) is None:
-        return None
-    return Decision(
-        status="pending",
-        message="The plan is still being sought.",
-        measure=decide.measure,
-        tail=decide.tail,
-        weight=decide.weight or None,
-        maximize=sweep.base.maximize,
-    )
 
 
 def _weight_column(name: object, study: Study) -> str:
