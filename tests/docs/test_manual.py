@@ -28,6 +28,9 @@ EXAMPLES = [
 # For a piece of an example's code, what it prints, worked out by hand. An ellipsis is any text.
 WORKSHOP_TABLE = ["optimal, verified objective 4100", "tables 30 0 chairs 40 0", "carpentry 0 15"]
 PRINTED = {
+    "facetlp solve examples/farmer/": ["objective 108390", "acres_wheat 170 acres_corn 80"],
+    # The worst third is the bad year, whose own best plan is in the book.
+    "cautious = ": ["optimal 59950 [100, 25, 375]"],
     """-d '{"sense": "max", "c": [3, 2]""": [
         *('"status":"optimal"', '"objective":10.0', '"x":[2.0,2.0]', '"duals":[1.0,1.0]'),
         '"verified":true',
