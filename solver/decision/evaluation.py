@@ -46,13 +46,13 @@ class Evaluation:
     losses: list[Floats] = field(default_factory=list)  # inf if infeasible, -inf if unbounded
     weights: list[Floats] = field(default_factory=list)
     # A row for each group: its weighted gradient, loss and weight. NaN if one was infeasible.
-    sums: Floats = field(default_factory=lambda: np.zeros(()))
+    sums: Floats = field(default_factory=lambda: np.zeros(1))
     # For each way to push the plan, the (distance, scenario) that pushes it furthest.
     blockers: dict[int, tuple[float, int]] = field(default_factory=dict)
     tolerance: float = 0.0  # what a row was allowed to miss by
     fault: tuple[Status, str] | None = None
     foresight: list[Floats] = field(default_factory=list)  # each scenario's loss by its own plan
-    shifts: Floats = field(default_factory=lambda: np.zeros(()))  # weighted, from scenario 0
+    shifts: Floats = field(default_factory=lambda: np.zeros(1))  # weighted, from scenario 0
     seconds: float = 0.0  # of CPU time, as far as the next round will take them again
 
     @classmethod

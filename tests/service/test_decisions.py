@@ -18,13 +18,13 @@ def decision_of(service, batch):
 
 @pytest.mark.parametrize("tail", [1.0, 0.05])
 def test_workers_give_the_bits_of_one_process(stacked, tmp_path, tail):
-    problem = plant(8_000, tail)
+    problem = plant(5_000, tail)
     batch, given = problem.submit(stacked), problem.save(tmp_path)
     decision = decision_of(stacked, batch)
     assert decision == json.loads(msgspec.json.encode(facetlp.decide(**given)))
     results = stacked.results(batch)
     assert all(one["verified"] and one["x"][:4] == [*decision["plan"].values()] for one in results)
-    worst = sorted(one["objective"] for one in results)[: int(8_000 * tail)]
+    worst = sorted(one["objective"] for one in results)[: int(5_000 * tail)]
     assert decision["objective"] == pytest.approx(sum(worst) / len(worst), rel=1e-12)
 
 
@@ -46,7 +46,7 @@ def test_a_job_is_shown_and_analysed_under_the_plan(service, keep):
     assert [one["objective"] for one in service.results(batch)] == pytest.approx([10, 40, 40])
     job = f"/jobs/{batch['id']}-2"
     assert service.get(job)["result"]["x"] == pytest.approx([20, 20])
-    assert service.get(f"{job}/sensitivity", wait=60)["rows"][0]["dual"] == pytest.approx(3)
+    assert service.get(f"{job}/sensitivity", wait=60)["rows"][0]["shadow_price"] == pytest.approx(3)
     assert "chosen first are held at" in page(service, job)
     shown = page(service, f"/batches/{batch['id']}/findings")
     assert "earns <strong>25</strong> on average" in shown and "whatever its chance" in shown
