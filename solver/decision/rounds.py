@@ -292,6 +292,9 @@ def _bound_of(answers: Answers) -> float:
 def _binding(master: Problem, answers: list[Answers], count: int) -> Flags:
     """Mark the cuts that any of these answers leans on. Integer ones have no duals to go by."""
     if master.integrality is None:
-        return (np.abs([one.duals[-count:] for one in answers]) > 0.0).any(axis=0)
-    slacks = np.array([one.slacks[-count:] for one in answers])
-    return (slacks <= ACCURACY * np.abs(master.row_upper[-count:])).any(axis=0)
+        binds = [np.abs(one.duals[-count:]) > 0.0 for one in answers]
+    else:
+        binds = [
+            one.slacks[-count:] <= ACCURACY * abs(master.row_upper[-count:]) for one in answers
+        ]
+    return np.logical_or.reduce(binds)

@@ -29,7 +29,7 @@ def test_the_variables_to_choose_first_are_ticked(page):
     page.get_by_label("Do best").select_option("cvar")
     page.get_by_label("Share of cases that are the worst").fill("0.6")
     page.get_by_label("Column of weights").fill("chance")
-    expect(page.locator("#outcome")).to_contain_text("weighs the scenario")
+    expect(page.locator("#outcome").get_by_role("row", name="decide")).to_contain_text("order")
     button(page, "Solve").click()
     expect(page.locator("#decision")).to_contain_text(
         "No plan does better in the worst 60% of cases"
