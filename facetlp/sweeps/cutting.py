@@ -92,7 +92,7 @@ class StyleSurvey:
                 block = RowBlock(lines[start : start + step], records[start : start + step])
                 text = "\n".join(block.records)
                 # Most tables show their style in the first rows, and never hold the other mark.
-                for part in (block.records[:16], block.records):
+                for part in (block.records[: min(1 + step // 64, 16)], block.records):
                     if self._may_prove_more(text):
                         self._marks |= decimal_marks(self._number_cells(part))
                 yield block

@@ -71,7 +71,12 @@ def slot_keys(jobs: Ints, slots: Ints) -> Ints:
 
 
 def is_kind(text: str) -> bool:
-    return len(text) < 20 and _KIND.fullmatch(keyword(text)) is not None
+    return len(text) < 20 and _kind_in(text) is not None
+
+
+@functools.lru_cache(64)
+def _kind_in(text: str) -> re.Match[str] | None:
+    return _KIND.fullmatch(keyword(text))
 
 
 class Names:
@@ -124,7 +129,7 @@ class Resolver:
 
     def targets(self, kind: str, name: str) -> list[Target]:
         """Find a target, or one for each cell of a workbook's range."""
-        match = _KIND.fullmatch(keyword(kind))
+        match = _kind_in(kind)
         if match is None or match[1] != "cell":
             return [self.target(kind, name)]
         if self.cells is None:
@@ -135,7 +140,7 @@ class Resolver:
 
     def target(self, kind: str, name: str, variable: str = "") -> Target:
         """Find a variable's or a row's number. `coef` takes a `variable`, or `ROW | VARIABLE`."""
-        match = _KIND.fullmatch(keyword(kind))
+        match = _kind_in(kind)
         if not kind:
             raise InputError(f"the row has no kind; the kinds are {', '.join(KINDS)}")
         if match is None:
