@@ -25,6 +25,8 @@ _NETWORK = 2.5
 _MOST_NONZEROS = 100_000
 # A problem is tall if it has many rows, and this many for each row that its dual needs.
 _TALL = 8
+# With few rows, and this many variables for each, presolve costs more time than it saves.
+_WIDE = 10
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class Plan:
         """Return the plan of one of a race's searches. The likeliest winner has the first slot."""
         (m, n), nonzeros = problem.shape, len(problem.values)
         suits = m >= _MANY_ROWS and _MANY_NONZEROS <= nonzeros <= _MOST_NONZEROS
-        engines = [{}, INTERIOR_POINT][:: -1 if suits and nonzeros > _NETWORK * n else 1]
+        dual = {"presolve": "off"} if m < _MANY_ROWS and n >= _WIDE * m else {}
+        engines = [dual, INTERIOR_POINT][:: -1 if suits and nonzeros > _NETWORK * n else 1]
         plans = [cls(settings) for settings in (*engines, PRIMAL_SIMPLEX)]
         return [*[cls(by_dual=True)] * _is_tall(problem), *plans][slot % RACERS]
 

@@ -54,16 +54,18 @@ def rest(t: Scenario, v: int, at_upper: bool) -> None:
         t.value[v], t.move[v] = 0.0, EITHER_WAY
 
 
-@inner
+@inlined
 def _note(t: Scenario, place: int) -> None:
     """Score a variable of the side that is being priced, and queue it if it wants a step."""
     at = np.uint64(place)
     v = t.variable[t.side, at]
     size = excess(t, v) if t.side == BASICS else gain(t, v)
-    t.score[at] = size * size / t.weight[v]
-    if size != 0.0 and not t.queued[at]:
-        t.queued[at], t.queue[t.waiting] = True, at
-        t.waiting += 1
+    t.score[at] = 0.0
+    if size != 0.0:
+        t.score[at] = size * size / t.weight[v]
+        t.queue[t.waiting] = at
+        t.waiting += not t.queued[at]
+        t.queued[at] = True
 
 
 @inner
@@ -136,11 +138,11 @@ def _project(t: Scenario, base: Vectors, row: int) -> int:
         v, entry = t.variable[NONBASICS, place], way * t.line[NONBASICS, e]
         alpha = abs(entry) if t.move[v] == EITHER_WAY else entry * t.move[v]
         loss = 0.0 if t.move[v] == EITHER_WAY else max(-t.reduced[v] * t.move[v], 0.0)
-        if alpha > tolerances.PIVOT and loss <= farthest * alpha:
-            t.candidate[count], t.alpha[count], t.loss[count] = place, alpha, loss
-            count += 1
-            if alpha * (t.upper[v] - t.lower[v]) >= gap:  # no dearer y can be needed
-                farthest = min(farthest, (loss + slack) / alpha)
+        t.candidate[count], t.alpha[count], t.loss[count] = place, alpha, loss
+        is_candidate = (alpha > tolerances.PIVOT) & (loss <= farthest * alpha)
+        count += is_candidate
+        if is_candidate & (alpha * (t.upper[v] - t.lower[v]) >= gap):  # no dearer y can be needed
+            farthest = min(farthest, (loss + slack) / alpha)
     # Flips go a column at a time, until that has cost as much as one product for the rest will.
     in_bulk, flipping, bulk = False, 0, t.allowance // 4 + as_int(t.start[2 * t.pivots])
     while count:

@@ -42,7 +42,7 @@ def _fields(kind: type, shape: tuple[int, ...], names: str) -> list[tuple[str, t
 _EACH, _BOTH = (MOST_VARIABLES,), (2, MOST_VARIABLES)
 _SCENARIO = np.dtype(
     [
-        *_fields(np.int64, (), "pivots work credit allowance side waiting stored proof"),
+        *_fields(np.int64, (), "pivots work credit allowance side waiting stored proof due"),
         *_fields(np.int64, (2,), "size length full_count"),
         *_fields(np.float64, (), "primal_tolerance dual_tolerance"),
         # By variable, scaled, with L to be maximised. `move` is the way a nonbasic one can go.
@@ -61,6 +61,8 @@ _SCENARIO = np.dtype(
         # A full vector has every place in order, and is listed in `full` instead of being linked.
         *_fields(np.float64, (MOST_PIVOTS,), "factor"),
         *_fields(np.uint32, (2, MOST_PIVOTS), "full"),
+        *_fields(np.float64, (MOST_PIVOTS + 3,), "due_factor"),
+        *_fields(np.uint32, (MOST_PIVOTS + 3,), "due_start"),
         *_fields(np.uint32, (2 * MOST_PIVOTS + 2,), "start"),
         *_fields(np.float64, (MOST_ENTRIES,), "entry"),
         *_fields(np.uint32, (MOST_ENTRIES,), "place pivot"),
@@ -131,23 +133,33 @@ def multiply_by_base(t: Scenario, base: Vectors, side: int) -> None:
     t.work += 4 * m + t.size[NONBASICS]
 
 
-@inner
-def _add_full(total: Floats, factor: float, vector: Floats) -> None:
-    for i in range(len(total)):
-        total[i] += factor * vector[i]
-
-
 @inlined
 def _add_pivot(t: Scenario, pivot: int, side: int, factor: float) -> int:
-    """Add a multiple of a pivot's vector to `sum`, and return the work."""
+    """Add a multiple of a pivot's vector to `sum`, and return the work. A full one is put off."""
     first, last = _pivot_span(t, pivot, side)
     size = as_int(last - first)
     if size == t.size[side]:
-        _add_full(t.sum[:size], factor, t.entry[first:last])
+        t.due_start[t.due], t.due_factor[t.due] = first, factor
+        t.due += 1
         return size // 4
     for p in range(first, last):
         t.sum[t.place[p]] += factor * t.entry[p]
     return size + 4
+
+
+@inner
+def _add_due(t: Scenario, side: int) -> None:
+    """Add the full vectors that were put off, four at a time, to spare passes over `sum`."""
+    for spare in range(t.due, t.due + 3):
+        t.due_start[spare], t.due_factor[spare] = t.due_start[0], 0.0
+    total = t.sum[: t.size[side]]
+    for k in range(0, t.due, 4):
+        at, factor = t.due_start[k:], t.due_factor[k:]
+        a, b, c, d = t.entry[at[0] :], t.entry[at[1] :], t.entry[at[2] :], t.entry[at[3] :]
+        f, g, h, j = factor[0], factor[1], factor[2], factor[3]
+        for i in range(len(total)):
+            total[i] += (f * a[i] + g * b[i]) + (h * c[i] + j * d[i])
+    t.due = 0
 
 
 @inner
@@ -171,6 +183,7 @@ def multiply(t: Scenario, base: Vectors, side: int) -> None:
     for k in range(t.pivots):
         if t.factor[k] != 0.0:
             _add_pivot(t, k, side, t.factor[k])
+    _add_due(t, side)
 
 
 @inlined
@@ -201,6 +214,7 @@ def build_line(t: Scenario, base: Vectors, side: int, place: int) -> None:
         factor = t.entry[_pivot_span(t, as_int(k), 1 - side)[0] + np.uint64(place)]
         if factor != 0.0:
             added, is_spread = added + _add_pivot(t, as_int(k), side, factor), True
+    _add_due(t, side)
     length = np.uint64(0)
     if is_spread or added >= t.size[side] // 4:
         for p in range(np.uint64(t.size[side])):

@@ -96,3 +96,10 @@ def test_the_duals_basis_is_all_but_optimal_with_every_kind_of_bound(seed):
     verdict = attempts.solve(problem, Budget(), Plan(by_dual=True))
     assert 5 * verdict.iterations < attempts.solve(problem, Budget(), Plan()).iterations
     assert problem.c @ verdict.x == pytest.approx(expected(problem)[1])
+
+
+def test_only_a_short_and_wide_problem_goes_without_presolve():
+    [wide], [square] = family("production", (20, 9_000), 1), family("battery", (200,), 1)
+    assert Plan.cold(wide).settings == {"presolve": "off"} and not Plan.cold(square).settings
+    answers, _ = solve(wide)
+    assert answers.verified[0] and answers.objective[0] == pytest.approx(expected(wide)[1])
