@@ -186,15 +186,15 @@ def _decoded(boundary: bytes) -> Iterator[Field | File | Data]:
 
 
 def _read_parts(events: Iterator[Field | File | Data], spool: IO[bytes]) -> MultipartForm:
-    form, text, text_bytes, start = MultipartForm(), bytearray(), 0, 0
+    form, text, text_bytes, start, stop = MultipartForm(), bytearray(), 0, 0, 0
     for event in events:
         if not isinstance(event, Data):
-            part, text, start = event, bytearray(), spool.tell()
+            part, text, start = event, bytearray(), stop
         elif isinstance(part, File):
-            spool.write(event.data)
+            stop += spool.write(event.data)
             # A browser sends an empty, nameless part for an input with no file chosen.
-            if not event.more_data and (part.filename or spool.tell() > start):
-                upload = _upload(part.filename or "upload", spool, start, spool.tell() - start)
+            if not event.more_data and (part.filename or stop > start):
+                upload = _upload(part.filename or "upload", spool, start, stop - start)
                 form.files.setdefault(part.name or "", []).append(upload)
         else:
             text += event.data

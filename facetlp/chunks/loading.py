@@ -65,7 +65,7 @@ def _read_pack(
 
         return load_scenarios(sweep, np.arange(start, stop), carried)
     if chunk.kind == "scenarios":
-        return _scenarios().load_scenarios(chunk, sweep, start, stop)
+        return _scenarios().load_scenarios(chunk, sweep, start, stop, compiled)
     if chunk.kind == "arrays":
         return _load_stack(stack_of(chunk, start, stop), limits)
     if chunk.kind == "lines" and not compiled:
@@ -167,6 +167,9 @@ def load_problem(
 
 def warm_up() -> None:
     """Compile or load what `load_pack` runs on."""
+    from facetlp.formats.models.json.packs import scanned_list
+
+    scanned_list("1")
     load_pack(Chunk("lines", 1, b'{"c":[1]}\n'), None, 0, 1, Limits())
     read_model(b"min\nc: x\nst\nend\n", "", compiled=True)
 

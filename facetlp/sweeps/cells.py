@@ -1,7 +1,7 @@
 """The names, notes and numbers in a chunk's rows.
 
-Plain numbers go through msgspec's JSON parser in bulk, and all others through `read_number`. Both
-round correctly, so a cell gives the same bits either way.
+Plain numbers go through a JSON parser in bulk, and all others through `read_number`. All round
+correctly, so a cell gives the same bits either way. `compiled` is quicker, but loads numba.
 """
 
 import functools
@@ -30,8 +30,10 @@ _floats = msgspec.json.Decoder(list[float]).decode
 class Cells:
     """The rows of scenarios `start` to `stop` of a chunk."""
 
-    def __init__(self, chunk: Chunk, sweep: Sweep, start: int, stop: int) -> None:
-        self.sweep = sweep
+    def __init__(
+        self, chunk: Chunk, sweep: Sweep, start: int, stop: int, compiled: bool = False
+    ) -> None:
+        self.sweep, self._compiled = sweep, compiled
         self.count = max(0, min(stop, chunk.count) - start)
         self.errors: dict[int, InputError] = {}  # the first one of each scenario
         self.missing: dict[int, list[str]] = {}  # the headers of each scenario's NaNs
@@ -148,7 +150,7 @@ class Cells:
             return None
         ends = f"{delimiter}{_ROW_END}{delimiter}"
         text = self._as_json(ends.join(["", *middles, ""]), delimiter)
-        block = _parsed_rows(text, len(middles), count) if text else None
+        block = _parsed_rows(text, len(middles), count, self._compiled) if text else None
         if block is not None:
             self._texts = texts
         return block
@@ -210,12 +212,12 @@ class Cells:
                     self.fail(row, column, f"{quoted(cell.strip())} stands under no header")
 
 
-def _parsed_rows(text: str, rows: int, width: int) -> Floats | None:
+def _parsed_rows(text: str, rows: int, width: int, compiled: bool) -> Floats | None:
     """Parse `,END,1,2,END,3,,END,`. Return None unless every row has `width` cells."""
-    filled, cells = text, _parsed(text[1:-1])
+    filled, cells = text, _parsed(text[1:-1], compiled)
     if cells is None:
         filled = text.replace(",,", f",{_BLANK},").replace(",,", f",{_BLANK},")
-        cells = _parsed(filled[1:-1])
+        cells = _parsed(filled[1:-1], compiled)
     if cells is None or len(cells) != rows * (width + 1) + 1:
         return None
     if (cells[:: width + 1] != float(_ROW_END)).any():
@@ -234,7 +236,12 @@ def _unquoted(cells: list[str]) -> list[str]:
     return [cell[1:-1] if cell[1:] and cell[0] == cell[-1] == '"' else cell for cell in cells]
 
 
-def _parsed(text: str) -> Floats | None:
+def _parsed(text: str, compiled: bool = False) -> Floats | None:
+    if compiled:
+        from facetlp.formats.models.json.packs import scanned_list
+
+        if (scanned := scanned_list(text)) is not None:
+            return np.add(scanned, 0.0, out=scanned)
     try:
         numbers = _floats(f"[{text}]")
     except msgspec.MsgspecError:

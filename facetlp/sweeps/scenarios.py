@@ -36,9 +36,11 @@ class Changes(NamedTuple):
     values: Floats
 
 
-def load_scenarios(chunk: Chunk, sweep: Sweep, start: int, stop: int) -> tuple[Pack, Labels]:
+def load_scenarios(
+    chunk: Chunk, sweep: Sweep, start: int, stop: int, compiled: bool = False
+) -> tuple[Pack, Labels]:
     """Build jobs `start` to `stop`. One that fails is empty, with its error in the labels."""
-    cells = Cells(chunk, sweep, start, stop)
+    cells = Cells(chunk, sweep, start, stop, compiled)
     pack = _pack(cells)
     labels = _labels(cells)
     labels.errors = {job: (error.place, error.cause) for job, error in sorted(cells.errors.items())}

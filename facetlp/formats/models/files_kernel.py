@@ -52,7 +52,7 @@ def _scan_file(
 ) -> None:
     whole, numbers = np.empty((8, count + 1), np.int32), np.empty((6, count))
     words = Words(text, whole[0], whole[1], whole[2], numbers[0], whole[3])
-    lines = read_words(words, np.zeros(4 << int(np.log2(count)), np.int32))
+    lines = read_words(words, np.zeros(4 << int(np.log2(count)), np.int32), not is_lp)
     if not lines:
         return
     words = Words(text, words.start, words.size, words.code, words.value, words.lines[:lines])

@@ -9,7 +9,7 @@ from facetlp.formats.models.decimal_kernel import number
 from facetlp.solver.arrays import Floats, Indices
 from facetlp.solver.jit import as_bool, inner
 
-_TAB, _NEWLINE, _RETURN, _SPACE, _TILDE = b"\t\n\r ~"
+_TAB, _NEWLINE, _RETURN, _SPACE, _NINE, _TILDE = b"\t\n\r 9~"
 _MOST_PROBES = 64  # so that no choice of names can make the table slow
 
 
@@ -40,8 +40,11 @@ def count_words(text: Any) -> int:
 
 
 @inner
-def read_words(words: Words, slots: Indices) -> int:
-    """Fill `words`, and return how much of `lines` is in use, or 0 to give up."""
+def read_words(words: Words, slots: Indices, numbers_are_names: bool) -> int:
+    """Fill `words`, and return how much of `lines` is in use, or 0 to give up.
+
+    Unless a name may look like a number, no equal is sought for a number: it is its own code.
+    """
     text, at, lines, new_line = words.text, 0, 0, True
     for word in range(len(words.value)):
         while text[as_unsigned(at)] <= _SPACE:
@@ -49,6 +52,19 @@ def read_words(words: Words, slots: Indices) -> int:
             at += 1
         words.lines[lines] = word
         start, digest, lines, new_line = at, as_unsigned(0), lines + new_line, False
+        end, value = (
+            number(text, start, as_bool(True)) if text[as_unsigned(at)] <= _NINE else (-1, 0.0)
+        )
+        is_number = end >= 0 and text[as_unsigned(end)] <= _SPACE
+        words.value[word] = value if is_number else np.nan
+        if is_number and not numbers_are_names:
+            words.start[word], words.size[word], words.code[word], at = (
+                start,
+                end - start,
+                word,
+                end,
+            )
+            continue
         while text[as_unsigned(at)] > _SPACE:
             digest = digest * as_unsigned(131) + as_unsigned(text[as_unsigned(at)])
             at += 1
@@ -56,11 +72,6 @@ def read_words(words: Words, slots: Indices) -> int:
         words.code[word] = code = _first_like(words, word, digest, slots)
         if code < 0:
             return 0
-        if code == word:
-            end, value = number(text, start, as_bool(True))
-            words.value[word] = value if end == at else np.nan
-        else:
-            words.value[word] = words.value[as_unsigned(code)]
     words.lines[lines] = len(words.value)
     return lines + 1
 

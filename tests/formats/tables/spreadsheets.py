@@ -161,6 +161,8 @@ def jobs_of(*arguments, **options):
     for chunk in chunks:
         pack, labels = load_scenarios(chunk, sweep, 0, chunk.count)
         assert pack.size == len(labels.names) == chunk.count
+        scanned, _ = load_scenarios(chunk, sweep, 0, chunk.count, compiled=True)
+        assert [part.tobytes() for part in scanned] == [part.tobytes() for part in pack]
         for job, name in enumerate(labels.names):
             error = ": ".join(labels.errors[job]) if job in labels.errors else None
             notes = {note: cells[job] for note, cells in labels.notes.items()}

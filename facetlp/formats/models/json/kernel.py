@@ -332,6 +332,21 @@ def _put_rows(pack: Pack, job: int, numbers: Floats, notes: Ints, rules: Rules) 
 
 
 @scanner
+def count_commas(data: Any) -> int:
+    count = 0
+    for at in range(len(data)):
+        count += data[at] == _COMMA
+    return count
+
+
+@scanner
+def scan_list(data: Any, out: Floats) -> bool:
+    """Fill `out` from a line that holds one list of exactly so many numbers."""
+    at, used = _vector(data, as_int(0), out, as_int(0), as_bool(False))
+    return at == len(data) - 1 and used == len(out)
+
+
+@scanner
 def scan(
     data: Any, starts: Ints, rules: Rules, numbers: Floats, pack: Pack, texts: Ints, read: Flags
 ) -> tuple[int, int, int]:

@@ -8,7 +8,7 @@ import numpy as np
 from facetlp.errors import InputError
 from facetlp.formats.infinity import HUGE
 from facetlp.formats.models.json.arrays import DENSE_CELLS
-from facetlp.formats.models.json.kernel import Rules, scan
+from facetlp.formats.models.json.kernel import Rules, count_commas, scan, scan_list
 from facetlp.formats.models.json.line import name_in, read_line
 from facetlp.formats.models.json.reader import job_name, names
 from facetlp.formats.models.json.streams import Lines
@@ -16,7 +16,7 @@ from facetlp.formats.models.labelling import Labeller
 from facetlp.formats.models.scanned_packs import blank_pack, spliced, trimmed
 from facetlp.schema.stored import Labels, Layout
 from facetlp.settings import Limits
-from facetlp.solver.arrays import Flags, Ints
+from facetlp.solver.arrays import Flags, Floats, Ints
 from facetlp.solver.pack import Pack, pack_problems
 
 # The scanner reserves room for the most numbers that the bytes could hold, so giants go around it.
@@ -52,12 +52,19 @@ def scanned(lines: Lines, limits: Limits) -> tuple[Pack, Ints, Flags]:
     jobs = len(lines)
     data = np.frombuffer(lines.data, np.uint8)
     # A comma stands between any two numbers of a line.
-    room = int(np.count_nonzero(data == ord(","))) + 2 * jobs + 2
+    room = count_commas(data) + 2 * jobs + 2
     pack = blank_pack(jobs, room)
     texts, read = np.zeros((jobs, 3, 2), np.int64), np.zeros(jobs, np.bool_)
     rules = Rules(HUGE, DENSE_CELLS, limits.max_nonzeros)
     used = scan(data, lines.starts, rules, np.empty(room), pack, texts, read)
     return trimmed(pack, *used), texts, read
+
+
+def scanned_list(items: str) -> Floats | None:
+    """Read JSON numbers with commas between them, or return None if they are not plain."""
+    data = np.frombuffer(f"[{items}]\n".encode(errors="replace"), np.uint8)
+    numbers = np.empty(count_commas(data) + 1)
+    return numbers if scan_list(data, numbers) else None
 
 
 def _decode_names(lines: Lines, texts: Ints, read: Flags, labels: Labels) -> None:
