@@ -12,6 +12,8 @@ import zstandard
 _HEADER = b"FLP\x01"
 _COMPRESSED = b"FLP\x02"  # an LZ4 frame follows, which holds a blob of version 1
 _ZSTANDARD = b"FLP\x03"  # likewise, a Zstandard frame
+# Digits shrink by their Huffman codes, so a smaller search for repeats loses little and is quicker.
+_FEW_MATCHES = zstandard.ZstdCompressionParameters.from_level(1, hash_log=12, window_log=17)
 _SAMPLES, _SAMPLE_BYTES = 32, 2**11
 _ARRAY_KINDS = "biuf"
 
@@ -35,7 +37,8 @@ def dump_sparse(value: object) -> bytes | bytearray:
 
 def dump_compact(value: object) -> bytes | bytearray:
     """Compress digits too. PostgreSQL, which all workers share, spends its time by the byte."""
-    return _shrunk(dump(value), _ZSTANDARD, zstandard.ZstdCompressor(level=1).compress, share=0.8)
+    compressor = zstandard.ZstdCompressor(compression_params=_FEW_MATCHES)
+    return _shrunk(dump(value), _ZSTANDARD, compressor.compress, share=0.8)
 
 
 def load(blob: bytes | bytearray, kind: type[_T]) -> _T:
