@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import highspy
 import msgspec
@@ -178,6 +179,17 @@ def test_a_chain_that_forgets_takes_few_calls_of_the_solver(monkeypatch):
     in_stretches(sweep, [0, 600])
     assert len(sizes) < 40
     assert 600 < sum(sizes) < 2400
+
+
+def test_a_slow_chain_that_never_forgets_soon_stops_guessing(monkeypatch):
+    sweep, sizes, linked_pack = plan(DRAWS, needs(*[1 / 64] * 60), TANK), [], chains.linked_pack
+    monkeypatch.setattr(
+        chains, "linked_pack", lambda s, c: sizes.append(s.size) or linked_pack(s, c)
+    )
+    # By this clock a link takes 2 ms, so the first 10 ms of waste are five wrong guesses.
+    monkeypatch.setattr(chains, "time", SimpleNamespace(process_time=lambda: sum(sizes) * 0.002))
+    in_stretches(sweep, [0, 120])
+    assert 120 <= sum(sizes) < 150
 
 
 def test_a_link_gives_its_own_model_and_its_full_answer_again():

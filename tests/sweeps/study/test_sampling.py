@@ -59,6 +59,14 @@ def test_a_draw_is_its_distributions_quantile_of_one_philox_word():
         assert drawn[stream] == pytest.approx(oracle.ppf(shares), rel=1e-14)
 
 
+@pytest.mark.parametrize("mode", [20, 23, 30])
+def test_a_triangle_need_not_start_at_zero(mode):
+    draw = Draw(["a"], "triangular", [20.0, mode, 30.0])
+    (drawn,) = draw_inputs(Sampling(50, 7, [draw], Copula()), np.arange(50))
+    shares = [philox_share(7, 0, number) for number in range(50)]
+    assert drawn == pytest.approx(stats.triang((mode - 20) / 10, 20, 10).ppf(shares), rel=1e-14)
+
+
 def test_the_special_functions_agree_with_scipy():
     tails = 2.0 ** -np.linspace(2, 53, 2000)
     shares = np.concatenate([tails, np.linspace(0.001, 0.999, 2000), 1 - tails])

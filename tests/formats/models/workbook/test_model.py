@@ -263,3 +263,8 @@ def test_integer_and_binary_cells_are_marked():
         problem = model_of(workshop(constraints=[*LIMITS, ("C2", kind, "integer")])).problem
         assert (problem.integrality.tolist(), problem.upper[1]) == ([False, True], upper)
         assert (problem.integer_mark.sheet, problem.integer_mark.cell) == ("Plan", "C2")
+
+
+def test_the_changing_cells_may_be_a_name_for_several_areas():
+    book = workshop(names={"units": "Plan!$C$2,Plan!$B$2"}, changing="units")
+    assert model_of(book).problem.c.tolist() == [8, 9]
