@@ -28,9 +28,7 @@ def natural_order(names: Iterable[str]) -> Ints:
 
 
 def _sortable(numbers: Floats) -> list[str]:
-    """Spell each number in 11 letters that sort as it does. The first is a digit, none is NUL."""
+    """Spell each number in 17 letters that sort as it does. The first is a digit."""
     bits = (numbers + 0.0).view(np.uint64)
     bits = np.where(numbers < 0, ~bits, bits | np.uint64(2**63))
-    letters = np.full((len(bits), 11), ord("0"), np.uint32)
-    letters[:, 1:] = 1 + (bits[:, None] >> np.arange(63, -1, -7, dtype=np.uint64) & np.uint64(127))
-    return letters.view("U11").ravel().tolist()
+    return f" {bits.astype('>u8').tobytes().hex(' ', 8)}".rstrip().replace(" ", " 0").split()

@@ -15,6 +15,7 @@ from facetlp.solver.arrays import Flags, Floats, Ints
 SAME_PLAN = 1e-9
 # A quantity under this share of the plan's largest has the round-off of one that size.
 _SMALL = 1e-4
+_DOUBLING = 2.0**52  # what a number's bits gain when it doubles
 
 
 @dataclass(frozen=True)
@@ -66,16 +67,16 @@ class Fingerprints:
 
         `at_limit` marks each plan's variables, and then its rows.
         """
-        used = x != 0
         largest = abs(x).max(axis=0, initial=0.0)
         largest[largest == 0] = 1.0
         # On a logarithmic scale, one tolerance serves quantities of any size.
-        logarithms, cells = x * (1 / _SMALL / largest), np.flatnonzero(used)
-        logarithms.ravel()[cells] = np.arcsinh(logarithms.take(cells))
+        small = largest * _SMALL
+        logarithms = np.copysign(_bits(abs(x) + small) - _bits(small), x)
+        projections = np.einsum("ki,ij->kj", self._directions[:, :-1] / _DOUBLING, logarithms)
         self._added[jobs] = True
-        self._projections[:, jobs] = self._directions @ np.vstack([logarithms, np.log(largest)])
+        self._projections[:, jobs] = projections + self._directions[:, -1:] * np.log(largest)
         # These sums wrap around, as a hash should.
-        self._mixes[jobs] = mixes = np.einsum("i,ij", self._tokens[: len(x)], used)
+        self._mixes[jobs] = mixes = np.einsum("i,ij", self._tokens[: len(x)], x != 0)
         self._corners[jobs] = mixes + np.einsum("i,ij", self._tokens[len(x) :], at_limit)
 
     def mixes(self) -> Grouping:
@@ -104,3 +105,8 @@ class Fingerprints:
     def _by_key(self, keys: Ints) -> Grouping:
         jobs = np.flatnonzero(self._added)
         return Grouping.of(len(keys), jobs, np.searchsorted(distinct(keys[jobs]), keys[jobs]))
+
+
+def _bits(numbers: Floats) -> Ints:
+    """Read positive doubles as integers, which follow their logarithms and cost nothing."""
+    return numbers.view(np.int64)

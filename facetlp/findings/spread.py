@@ -16,6 +16,7 @@ _BARS, _BANDS = 24, 10
 
 def distribution(values: Floats) -> Histogram:
     """Describe the spread of at least one value. All must be finite."""
+    values = np.sort(values)  # which makes all that follows several times quicker
     edges = round_edges(values, min(_BARS, 2 * math.isqrt(len(values)) + 2))
     return Histogram(
         count=len(values),
@@ -59,7 +60,8 @@ def correlation(inputs: Floats, values: Floats) -> float | None:
     x, y = inputs[both], values[both]
     if len(x) < 3 or is_constant(x) or is_constant(y):
         return None
-    return float(np.corrcoef(x / abs(x).max(), y / abs(y).max())[0, 1])
+    x, y = (scaled - scaled.mean() for scaled in (x / abs(x).max(), y / abs(y).max()))
+    return float(np.clip((x * y).sum() / np.sqrt((x * x).sum() * (y * y).sum()), -1, 1))
 
 
 def round_edges(values: Floats, most: int) -> Floats:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from facetlp.findings.source import Source
-from facetlp.findings.tables import statistics
+from facetlp.findings.tables import percentiles
 from facetlp.schema.findings import Setting, Swing, Swings, Timeline, TimeSeries
 from facetlp.schema.records import all_known, known
 from facetlp.schema.study import Study
@@ -75,13 +75,12 @@ def settings(
     size, repeats = study.shape[0], source.total // study.shape[0]
     if size == 1 or repeats == 1:
         return []
-    jobs = np.flatnonzero(np.isfinite(values))
-    counts = np.bincount(jobs // repeats, minlength=size)
+    ordered = np.sort(values.reshape(size, -1))
+    valued = np.isfinite(ordered)
+    counts, mean = valued.sum(axis=1), _means(ordered)
     unsolved = source.finished.reshape(size, -1).sum(axis=1) - counts
-    mean, p5, p95, total = (
-        statistics(name, jobs // repeats, values[jobs], counts)
-        for name in ("mean", "p5", "p95", "sum")
-    )
+    p5, p95 = (percentiles(ordered[valued], counts, percent) for percent in (5, 95))
+    total = np.where(counts, np.nansum(ordered, axis=1), np.nan)
     order = np.lexsort((mean if maximize is False else -mean, unsolved, counts == 0))
     order = order[:_MOST_SETTINGS]
     return [

@@ -1,5 +1,6 @@
 """What a batch found: the parts of its findings, and which of them apply."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -48,12 +49,15 @@ def summarise(
         values = np.where(np.isfinite(column.numbers), column.numbers, np.nan)
         if np.isnan(values).all():
             return found
-        if with_plans:
-            _add_plans(found, source, memory, options)
+        is_ranked = not (source.study and source.study.ranges and value == OBJECTIVE)
+        rank = partial(_rank, source, memory, values)
+        with ThreadPoolExecutor(1) as pool:  # the plans and the inputs are read side by side
+            plans = pool.submit(_add_plans, found, source, memory, options) if with_plans else None
+            ranking = memory.recall(("drivers", value), rank) if is_ranked else None
+        if plans:
+            plans.result()
         _add_spread(found, source, memory, value, values)
-        if not (source.study and source.study.ranges and value == OBJECTIVE):
-            rank = partial(_rank, source, memory, values)
-            ranking = memory.recall(("drivers", value), rank)
+        if ranking:
             found.drivers = ranking.drivers
             if found.plans and ranking.drivers and (choices := memory.choices(source)):
                 found.deciders = ranking.deciders(choices.regimes(source))

@@ -80,27 +80,30 @@ def make_table(
     else:
         valued = _valued(values, value, statistic) & (cell_of >= 0)
         counts = np.bincount(cell_of[valued], minlength=math.prod(shape))
-        cells = statistics(statistic, cell_of[valued], values.numbers[valued], counts)
+        cells = _statistics(statistic, cell_of[valued], values.numbers[valued], counts)
     table.cells = list(map(all_known, cells.reshape(shape)))
     table.counts = counts.reshape(shape).tolist()
     return table
 
 
-def statistics(statistic: str, groups: Ints, values: Floats, counts: Ints) -> Floats:
+def _statistics(statistic: str, groups: Ints, values: Floats, counts: Ints) -> Floats:
     """Work out a statistic for each group. An empty one has only a count."""
     if statistic == "count":
         return counts.astype(np.float64)
-    found, filled = np.full(len(counts), np.nan), counts > 0
     if statistic in ("sum", "mean"):
-        sums = np.bincount(groups, values, len(counts))[filled]
-        found[filled] = sums if statistic == "sum" else sums / counts[filled]
-        return found
+        divisors = np.where(counts > 0, counts if statistic == "mean" else 1, np.nan)
+        return np.bincount(groups, values, len(counts)) / divisors
     by_value = np.argsort(values)
     narrow = groups.astype(np.min_scalar_type(len(counts)))  # which NumPy sorts by radix
     ordered = values[by_value[np.argsort(narrow[by_value], kind="stable")]]
     percent = {"min": 0, "median": 50, "max": 100}.get(statistic)
-    rank = (counts[filled] - 1) * (float(statistic[1:]) if percent is None else percent) / 100
-    starts = (np.cumsum(counts) - counts)[filled]
+    return percentiles(ordered, counts, float(statistic[1:]) if percent is None else percent)
+
+
+def percentiles(ordered: Floats, counts: Ints, percent: float) -> Floats:
+    """Find a percentile of each group. The groups lie end to end, and each is sorted."""
+    found, filled = np.full(len(counts), np.nan), counts > 0
+    rank, starts = (counts[filled] - 1) * percent / 100, (np.cumsum(counts) - counts)[filled]
     below, above = (ordered[starts + f(rank).astype(np.int64)] for f in (np.floor, np.ceil))
     found[filled] = below + (above - below) * (rank % 1)
     return found
