@@ -7,6 +7,8 @@ import orjson
 
 from facetlp.solver.arrays import Floats, Ints
 
+_LONG_RUN = 200  # with so many numbers each, a call for every run costs less than cutting one text
+
 
 def numerals(values: np.ndarray[Any, Any]) -> bytes:
     """Write the array as JSON, with null for NaN and the infinities."""
@@ -20,6 +22,8 @@ def each_numeral(values: np.ndarray[Any, Any]) -> list[bytes]:
 def numeral_runs(values: Floats, at: Ints) -> list[bytes]:
     """Write `values[at[j]:at[j + 1]]` for each j, with commas and without brackets."""
     lengths = np.diff(at)
+    if len(values) > _LONG_RUN * len(lengths):
+        return [numerals(run)[1:-1] for run in np.split(values[: at[-1]], at[:-1])[1:]]
     if len(values) and (lengths * len(lengths) == len(values)).all():  # like jobs make a matrix
         return numerals(values.reshape(len(lengths), -1))[2:-2].split(b"],[")
     text = numerals(values)
