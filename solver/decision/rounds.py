@@ -26,7 +26,7 @@ from facetlp.solver.tolerances import ACCURACY
 
 MOST_ROUNDS = 2_000
 
-_FIRST_RADIUS = 0.1  # of the trust region, as a share of the plan's own size
+_SAMPLE_ERROR = 0.5  # a sample's plan is off by about this share, over the root of its size
 _MOST_RADIUS = 1e6
 _FAR = 30.0  # each time that the region has grown this much, a direction without end is tried
 _BLOCKERS_SIZE = 20_000  # what the scenarios that join the master problem in one round may add
@@ -62,8 +62,8 @@ class DecisionState:
     required: list[int] = field(default_factory=list)  # the scenarios in the master problem
     conflict: list[int] = field(default_factory=list)
     cuts: Cuts = field(default_factory=Cuts)
-    radius: float = _FIRST_RADIUS
-    probed: float = _FIRST_RADIUS  # how far the region reached when a direction was last tried
+    radius: float = 0.0  # of the trust region, as a share of the plan's own size
+    probed: float = 0.0  # how far the region reached when a direction was last tried
     tolerance: float = 0.0  # the user's, once it has proved to be needed
     history: list[tuple[float, float]] = field(default_factory=list)  # the best loss, the bound
     seconds: float = 0.0  # what the next round is expected to take, for sharing it out
@@ -80,6 +80,7 @@ class Reducer:
     deadline: float
 
     def begin(self) -> None:
+        self.state.radius = self.state.probed = _SAMPLE_ERROR / math.sqrt(len(self.program.sample))
         self.state.seconds = self.program.count * self.program.numbers * _SECONDS_A_NUMBER
         try:
             self.state.trial = replace(self._from_sample(), surveys=True)
