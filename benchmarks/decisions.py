@@ -99,10 +99,10 @@ def diet_lp(model: Problem, factors: Floats) -> Problem:
     )
 
 
-def best_of_highs(problem: Problem) -> tuple[float, str, float]:
-    """Return the seconds, the engine and the optimum. A slower engine is cut short."""
+def best_of_highs(problem: Problem, likely: str) -> tuple[float, str, float]:
+    """Return the seconds, the engine and the optimum. One slower than those before is cut short."""
     best = (np.inf, "", np.nan)
-    for name, settings in ENGINES.items():
+    for name, settings in ({likely: {}} | ENGINES).items():
         highs, started = loaded(problem, time_limit=best[0], **settings), time.perf_counter()
         highs.run()
         if highs.getModelStatus().name == "kOptimal":
@@ -120,8 +120,8 @@ def main() -> None:
     parser.add_argument("--alone", action="store_true", help="leave HiGHS out")
     options = parser.parse_args()
     works = {
-        "plant": ("plant.lp", PLANT, MARKET, plant_lp),
-        "Stigler": ("stigler.csv", stigler_sheet(options.folder), PRICES, diet_lp),
+        "plant": ("plant.lp", PLANT, MARKET, plant_lp, "interior point"),
+        "Stigler": ("stigler.csv", stigler_sheet(options.folder), PRICES, diet_lp, "dual simplex"),
     }
     with tempfile.TemporaryDirectory() as folder, deployment(options.stack, folder) as service:
         up = service.up(options.workers)
@@ -138,7 +138,7 @@ def main() -> None:
                 raise SystemExit(f"{name}: {decision['message']} {counts}")
             return seconds, batch, decision
 
-        for title, (name, model, study, extensive) in works.items():
+        for title, (name, model, study, extensive, likely) in works.items():
             runs = [decided(name, model, study, options.count) for _ in range(5)]
             ours, (_, batch, decision) = statistics.median(run[0] for run in runs), runs[0]
             print(f"{title}: {len(decision['rounds'])} rounds, {ours:.2f} s", flush=True)
@@ -148,7 +148,7 @@ def main() -> None:
                 list(one["inputs"].values()) for one in service.results(batch, include="none")
             ]
             problem = read_model(model, name)
-            theirs, engine, optimum = best_of_highs(extensive(problem, np.array(factors)))
+            theirs, engine, optimum = best_of_highs(extensive(problem, np.array(factors)), likely)
             sign = -1 if problem.maximize else 1
             np.testing.assert_allclose(decision["objective"], sign * optimum, rtol=1e-8)
             print(f"  HiGHS agrees, by {engine}, in {theirs:.2f} s: {theirs / ours:.1f}×")

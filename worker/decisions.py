@@ -17,7 +17,7 @@ from facetlp.worker.loader import Cache, Loader
 from facetlp.worker.process import WorkerProcess
 from facetlp.worker.timing import STEP_SECONDS
 
-_QUICK_SECONDS = 0.02  # a round that takes less is not worth handing to other workers
+_QUICK_SECONDS = 0.03  # a round that takes less is not worth handing to other workers
 _CACHED_DECIDERS = 2
 
 _T = TypeVar("_T")

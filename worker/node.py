@@ -23,6 +23,7 @@ from facetlp.dispatch.broker import check_redis, make_app
 from facetlp.dispatch.sender import Sender, task_name
 from facetlp.settings import Settings
 from facetlp.solver import steps as solver
+from facetlp.solver.decision import bunching
 from facetlp.solver.shared import search as shared
 from facetlp.store.messages import STEP_KINDS
 from facetlp.worker.consumer import PoolState, WatchedConsumer
@@ -38,7 +39,9 @@ log = logging.getLogger(__name__)
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    script = "; ".join(f"import {m.__name__} as m; m.warm_up()" for m in (shared, loading))
+    script = "; ".join(
+        f"import {m.__name__} as m; m.warm_up()" for m in (shared, loading, bunching)
+    )
     command = [sys.executable, "-P", "-c", script]
     with event.install_recorder("numba:compile") as compiled:
         # If the solver is being compiled, the cache is cold: another core fills in the later parts.
@@ -49,6 +52,7 @@ def warm_up() -> None:
     helper.cancel()
     helper.join()
     loading.warm_up()
+    bunching.warm_up()
 
 
 class Node:

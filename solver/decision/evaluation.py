@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from facetlp.solver.answers import Answers, Status
-from facetlp.solver.arrays import Floats, Ints
+from facetlp.solver.arrays import Codes, Floats, Ints
+from facetlp.solver.decision.bunching import Bunching
 from facetlp.solver.decision.extensive import by_scenario
 from facetlp.solver.decision.program import TwoStage, Undecided, fixed, with_plan
 from facetlp.solver.gathering import gather_pack, replace_answers
@@ -24,6 +25,7 @@ from facetlp.solver.warm_start import start_for
 # A plan on the very edge of a scenario's limits may miss them by this share of a sum's terms.
 _ROUND_OFF = 1e-12
 _CACHED_BYTES = 48 * 2**20
+_REMEMBERED_BYTES = 32 * 2**20  # of bases
 _ANSWERED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
@@ -75,13 +77,15 @@ class Evaluation:
 
 
 class Evaluator:
-    """It keeps the scenarios that it has built, as far as they fit, for the next round."""
+    """It keeps the scenarios and their bases for the next round, as far as they fit."""
 
     def __init__(self, program: TwoStage, options: Options) -> None:
         self._program = program
         self._options = Options(time_limit=options.time_limit, integers="solve")
         self._cache: dict[int, tuple[Pack, Floats]] = {}
         self._room = _CACHED_BYTES
+        self._bunching = Bunching(program)
+        self._bases: dict[int, Codes] = {}
         self._starts: dict[bytes | None, Start | None] = {}
 
     @functools.cached_property
@@ -110,15 +114,12 @@ class Evaluator:
         pack, weights = self._built(run)
         started = time.process_time() if run.start in self._cache else started
         found = Evaluation(weights=[weights])
-        if program.has_recourse:
-            losses, slopes = self._solved(trial, pack, run, found, stop)
+        if trial.kind == "direction":
+            losses, slopes, _ = self._solved(
+                trial, _without_constants(pack), np.array(run), found, stop
+            )
         else:
-            slopes = program.sign * pack.c.reshape(pack.size, -1)
-            losses = np.einsum("sj,j->s", slopes, trial.x)
-            losses += program.sign * pack.c0 * (trial.kind != "direction")
-            if run.start == 0:  # its constraints are those of all
-                one = gather_pack(pack, np.zeros(1, np.int64))
-                losses[:1] = self._solved(trial, one, run, found, stop)[0]
+            losses, slopes = self._outcomes(trial, pack, run, found, stop)
         found.losses = [losses]
         found.sums = _sums(program, run, losses, slopes, weights * (losses >= trial.edge))
         found.seconds = time.process_time() - started
@@ -134,12 +135,32 @@ class Evaluator:
                 self._cache[run.start], self._room = built, self._room - size
         return built
 
-    def _solved(
+    def _outcomes(
         self, trial: Trial, pack: Pack, run: range, found: Evaluation, stop: StopCheck
     ) -> tuple[Floats, Floats]:
         """Return each scenario's loss under the plan, and the gradient of that loss."""
+        if (bases := self._bases.get(run.start)) is None:
+            bases = self._bunching.unknown(pack.size)
+            if bases[0].nbytes * self._program.count <= _REMEMBERED_BYTES:
+                self._bases[run.start] = bases
+        losses, slopes = np.empty(pack.size), np.empty((pack.size, len(trial.x)))
+        holds = self._bunching.check(pack, trial.x, np.arange(pack.size), bases, losses, slopes)
+        holds[0] &= run.start > 0  # one scenario answers for the rows that are the same in all
+        if len(jobs := np.flatnonzero(~holds)):
+            rest = pack if len(jobs) == pack.size else gather_pack(pack, jobs)
+            losses[jobs], slopes[jobs], bases[jobs] = self._solved(
+                trial, rest, run.start + jobs, found, stop
+            )
+            self._bunching.check(
+                pack, trial.x, jobs[np.isfinite(losses[jobs])], bases, losses, slopes
+            )
+        return losses, slopes
+
+    def _solved(
+        self, trial: Trial, pack: Pack, numbers: Ints, found: Evaluation, stop: StopCheck
+    ) -> tuple[Floats, Floats, Codes]:
+        """Solve these scenarios under the plan, for their losses, gradients and bases."""
         program, first = self._program, self._program.first
-        pack = _without_constants(pack) if trial.kind == "direction" else pack
         lower, upper = (part.reshape(pack.size, -1)[:, first] for part in (pack.lower, pack.upper))
         pushes = np.clip(trial.x, lower, upper) - trial.x
         pack = with_plan(pack._replace(integrality=pack.integrality[:0]), first, trial.x)
@@ -150,7 +171,7 @@ class Evaluator:
             margins, terms, slopes = _margins(pack, answers, jobs)
             allowed = np.maximum(_ROUND_OFF * terms, trial.tolerance)
             if len(near := jobs[margins <= allowed]):
-                found.tolerance = float(allowed[margins <= allowed].max())
+                found.tolerance = _rounded_up(allowed[margins <= allowed].max(), trial.tolerance)
                 lenient = replace(self._options, tolerance=found.tolerance)
                 again = solve_pack(gather_pack(pack, near), lenient, start, stop)[0]
                 answers = replace_answers(answers, near, again)
@@ -161,11 +182,12 @@ class Evaluator:
             depths[jobs[blocks]] = np.fmax(reach[blocks], np.finfo(float).tiny)
         for job in np.flatnonzero(~np.isin(answers.status, _ANSWERED)).tolist():
             cause = answers.messages.get(job, "It was not solved within the time limit.")
-            scenario = program.name(run[job])
+            scenario = program.name(int(numbers[job]))
             raise Undecided(Status(answers.status[job]), f"In the scenario {scenario}: {cause}")
-        found.blockers = _blockers(depths, pushes, run)
+        found.blockers = _blockers(depths, pushes, numbers)
         losses = np.where(depths > 0.0, np.inf, _losses(program, answers))
-        return losses, program.sign * answers.reduced_costs.reshape(pack.size, -1)[:, first]
+        slopes = program.sign * answers.reduced_costs.reshape(pack.size, -1)[:, first]
+        return losses, slopes, self._bunching.bases_of(pack, answers)
 
     def _start(self, plan: Floats | None, stop: StopCheck) -> Start | None:
         """Return the base's basis under this plan, or under its own."""
@@ -199,6 +221,11 @@ class Evaluator:
         return np.concatenate(sums)
 
 
+def _rounded_up(needed: float, given: float) -> float:
+    """Return the user's tolerance, or else a power of ten that few details of a round can move."""
+    return given if needed <= given else 10.0 ** math.ceil(math.log10(needed))
+
+
 def _without_constants(pack: Pack) -> Pack:
     """Return the scenarios as they look from infinitely far: every finite limit is zero."""
     limits = ("lower", "upper", "row_lower", "row_upper", "c0")
@@ -214,10 +241,11 @@ def _losses(program: TwoStage, answers: Answers) -> Floats:
 def _sums(program: TwoStage, run: range, losses: Floats, slopes: Floats, weights: Floats) -> Floats:
     groups = np.arange(run.start, run.stop) * program.groups // program.count
     counted = np.flatnonzero((weights > 0.0) & np.isfinite(losses))
-    terms = np.column_stack([slopes[counted], losses[counted], np.ones(len(counted))])
+    kept = slice(None) if len(counted) == len(run) else counted
+    terms = np.column_stack([slopes[kept], losses[kept], np.ones(len(counted))])
     sums = np.zeros((program.groups, terms.shape[1]))
-    present, starts = np.unique(groups[counted], return_index=True)
-    sums[present] = np.add.reduceat(terms * weights[counted, None], starts)
+    starts = np.flatnonzero(np.diff(groups[kept], prepend=-1))
+    sums[groups[kept][starts]] = np.add.reduceat(terms * weights[kept, None], starts)
     if not program.is_cvar:  # a cut of CVaR holds whichever scenarios it leaves out
         sums[groups[(weights > 0.0) & np.isinf(losses)]] = np.nan
     return sums
@@ -246,10 +274,10 @@ def _margins(pack: Pack, answers: Answers, jobs: Ints) -> tuple[Floats, Floats, 
     return np.where(rays.any(axis=1), margins, np.inf), terms, slopes
 
 
-def _blockers(depths: Floats, pushes: Floats, run: range) -> dict[int, tuple[float, int]]:
+def _blockers(depths: Floats, pushes: Floats, numbers: Ints) -> dict[int, tuple[float, int]]:
     jobs = np.flatnonzero(depths)
     jobs = jobs[np.argsort(-depths[jobs], kind="stable")]
     variables = np.abs(pushes[jobs]).argmax(axis=1)
     ways, deepest = np.unique(2 * variables + (pushes[jobs, variables] > 0.0), return_index=True)
     pairs = zip(ways.tolist(), jobs[deepest].tolist(), strict=True)
-    return {way: (float(depths[job]), run[job]) for way, job in pairs}
+    return {way: (float(depths[job]), int(numbers[job])) for way, job in pairs}

@@ -18,7 +18,7 @@ _ONE_LP = 30_000  # up to this many, all the scenarios are solved as one LP
 _ONE_WIDE_LP = 1_000_000  # the same, where cuts would need more rounds than there are scenarios
 _SAMPLE = 12_000  # the LP that gives the first plan
 _PACK = 400_000
-_LEAST_PACK = 20_000
+_LEAST_PACK = 2_000_000  # in those numbers to the power 1.5, which is about how the work grows
 _MOST_BLOCKS = 256
 _MOST_GROUPS = 128
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -42,6 +42,7 @@ class TwoStage:
     is_cvar: bool
     tail: float
     costs_only: bool  # whether every scenario has the base's constraints
+    entries: Flags  # the matrix's stored entries that are not zero in every scenario
     # It builds these scenarios, and gives their weights. A bad one raises Undecided.
     load: Callable[[Ints], tuple[Pack, Floats]]
     name: Callable[[int], str]
@@ -57,13 +58,13 @@ class TwoStage:
 
     @property
     def has_recourse(self) -> bool:
-        """Whether a plan's outcome in a scenario takes a solve, and not just a product."""
+        """Whether a plan's outcome in a scenario may have kinks, and is not just a product."""
         return not self.costs_only or len(self.first) < len(self.base.c)
 
     @cached_property
     def first_rows(self) -> Flags:
         """The rows that have only variables of the first stage."""
-        adapts = ~np.isin(self.base.indices, self.first)
+        adapts = self.entries & ~np.isin(self.base.indices, self.first)
         return np.bincount(self.base.entry_rows(), adapts, self.base.shape[0]) == 0
 
     @property
@@ -90,7 +91,8 @@ class TwoStage:
     @cached_property
     def groups(self) -> int:
         """How many cuts a round makes. More save rounds, and cost time in the master problem."""
-        worth = math.isqrt(self.count * self.size) // 16 if self.has_recourse else 0
+        worth = max(math.isqrt(self.count * self.size) // 32, 2 * len(self.first))
+        worth = worth if self.has_recourse else 0
         return max(1, min(max(worth, 8), _MOST_GROUPS, self.count, _PACK // 4 // len(self.first)))
 
     @cached_property
@@ -105,10 +107,9 @@ class TwoStage:
 
     @cached_property
     def _pack_size(self) -> int:
-        numbers = self.numbers
-        return max(
-            1, min(_PACK // numbers, max(math.ceil(self.count / 16), _LEAST_PACK // numbers))
-        )
+        worth_a_call = int(_LEAST_PACK / self.numbers**1.5)
+        shared_out = max(math.ceil(self.count / 16), worth_a_call)
+        return max(1, min(_PACK // self.numbers, shared_out))
 
 
 def fixed(model: Problem, first: Ints, plan: Floats) -> Problem:

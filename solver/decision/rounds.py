@@ -9,6 +9,7 @@ numbers. Nothing here depends on the clock, except where a time limit ends the s
 import math
 import time
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -232,10 +233,7 @@ class Reducer:
     def _from_master(self, best: Incumbent) -> Trial:
         """Raise the bound, and return the best plan in the trust region."""
         program, state, d = self.program, self.state, len(self.program.first)
-        pack = program.load(np.sort(state.required or [0]))[0]
-        master = master_problem(
-            program, constraints_of(program, pack, bool(state.required)), state.cuts
-        )
+        master = master_problem(program, _demands(program, tuple(state.required)), state.cuts)
         held: Ints = np.append(np.arange(d), len(master.c) - 1)[: d + program.is_cvar]
         near = self._solve(boxed := within(master, held, *self._region(best)))
         on_rim = [
@@ -281,6 +279,12 @@ class Reducer:
             time_limit=limit, tolerance=self.state.tolerance or None, integers="solve"
         )
         return solve_pack(pack_problems([problem]), options, stop=self.stop)[0]
+
+
+@lru_cache(maxsize=1)
+def _demands(program: TwoStage, required: tuple[int, ...]) -> Problem:
+    """Return the master problem's constraints. With no scenario, they are the first stage's."""
+    return constraints_of(program, program.load(np.sort(required or (0,)))[0], bool(required))
 
 
 def _bound_of(answers: Answers) -> float:

@@ -25,6 +25,7 @@ from facetlp.sweeps.study.building import linked_pack
 from facetlp.sweeps.study.inputs import Scenarios
 from facetlp.sweeps.study.sections import in_section
 from facetlp.sweeps.study.two_stage import why_no_weight
+from facetlp.sweeps.targets import ModelArray, array_starts
 from facetlp.wording import quoted, some_of
 
 _MESSAGES = {
@@ -42,6 +43,12 @@ class Decider:
         assert sweep.study is not None and sweep.study.decide is not None
         self._sweep, self._file, self._decide = sweep, sweep.study.file, sweep.study.decide
         self._options, self._stop, base, slots = options, stop, sweep.base, sweep.targets.slot
+        # A workbook's cell may reach any entry.
+        entries, start = (
+            (base.values != 0.0) | (slots < 0).any(),
+            array_starts(base)[ModelArray.VALUES],
+        )
+        entries[slots[slots >= start] - start] = True
         self.program = TwoStage(
             base=replace(base, integrality=None) if options.integers == "relax" else base,
             first=self._decide.first,
@@ -49,6 +56,7 @@ class Decider:
             is_cvar=self._decide.measure == "cvar" and self._decide.tail < 1.0,
             tail=self._decide.tail,
             costs_only=bool(((slots >= 0) & (slots < len(base.c))).all()),
+            entries=entries,
             load=self._load,
             name=lambda scenario: quoted(self._names([scenario])[0]),
         )

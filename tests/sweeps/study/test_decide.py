@@ -11,7 +11,7 @@ import facetlp
 from facetlp.cli import main
 from facetlp.errors import InputError
 from facetlp.examples.catalog import EXAMPLES
-from facetlp.solver.decision import program
+from facetlp.solver.decision import evaluation, program
 from tests.harness.two_stage import plant, seeded
 
 FARMER = EXAMPLES["farmer"]
@@ -115,6 +115,19 @@ def test_many_scenarios_go_by_cuts_whose_gap_closes(tmp_path, tail):
     assert 4 < len(decision.rounds) < 40
     assert decision.rounds[0].share > 1e-3 and decision.rounds[-1].share <= 2e-9
     assert all(one.objective - 1e-6 <= objective <= one.bound + 1e-6 for one in decision.rounds)
+
+
+def test_remembered_bases_change_no_bit_and_spare_most_solves(tmp_path, monkeypatch):
+    solved, solve = [], evaluation.solve_pack
+    monkeypatch.setattr(
+        evaluation, "solve_pack", lambda pack, *rest: solved.append(pack.size) or solve(pack, *rest)
+    )
+    given = plant(900).save(tmp_path)
+    remembering, few = facetlp.decide(**given), sum(solved)
+    solved.clear()
+    monkeypatch.setattr(evaluation, "_REMEMBERED_BYTES", 0)
+    assert facetlp.decide(**given) == remembering
+    assert few < sum(solved) / 2
 
 
 def test_a_plan_in_whole_numbers(way, tmp_path):
