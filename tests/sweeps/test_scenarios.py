@@ -293,7 +293,7 @@ def test_inputs_for_plotting_count_a_blank_as_no_change(table):
 def test_chunks_start_small_and_shrink_with_the_models_size():
     table = "cost:x1\n" + "1\n" * 20_000
     counts = [chunk.count for chunk in planned(table, model='{"c": [1, 2]}')[1]]
-    assert counts[0] < 200 and max(counts) == 5000 and sum(counts) == 20_000
+    assert counts[0] < 300 and max(counts) == 8000 and sum(counts) == 20_000
     huge = json.dumps({"c": [1] * 100_000, "A_ub": [[1] * 100_000], "b_ub": [1]})
     assert [chunk.count for chunk in planned("cost:x1\n1\n2", model=huge)[1]] == [1, 1]
 

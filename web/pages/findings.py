@@ -24,7 +24,7 @@ from facetlp.web.pages.links import read_query
 from facetlp.web.pages.listing import listing
 
 _LINES = 25
-_MANY_INPUTS = 5_000_000
+_MANY_INPUTS = 3_000_000
 _TABLE_ROWS, _TABLE_COLUMNS = 100, 60
 _BATCHES_OFFERED = 200
 
