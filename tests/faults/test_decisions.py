@@ -23,7 +23,7 @@ def best():
 
 
 def after_rounds(cluster, batch, count):
-    """Hold both workers in a round that comes after this many, and return their processes."""
+    """Hold a round that comes after this many, and return the processes that are in it."""
 
     def rounds():
         return cluster.service.request("GET", f"/batches/{batch['id']}/decision", 202).json()[
@@ -31,7 +31,7 @@ def after_rounds(cluster, batch, count):
         ]
 
     until(lambda: len(rounds()) >= count, what="rounds")
-    return cluster.hold(2)
+    return cluster.hold(1)  # in the last step of a round, the other worker has nothing to take
 
 
 def test_kills_change_no_bit_of_the_decision(cluster, tmp_path):
