@@ -102,6 +102,7 @@ def print_decision(decision: "Decision", err: bool = False) -> None:
     lines = [f"decision: {decision.status}. {decision.message}"]
     lines += [f"{title} {text_of(value)}" for title, value in figures.items() if value is not None]
     lines += ["the mean plan fails in some scenario"] * decision.mean_plan_fails
+    lines += [f"Warning: {warning}" for warning in decision.warnings]
     lines += [f"in conflict: {name}" for name in decision.conflict]
     click.echo("\n".join(map(plain, lines)), err=err)
     if decision.plan:

@@ -52,6 +52,7 @@ class Decision(Struct, kw_only=True):
     mean_plan: dict[str, float] | None = None
     mean_plan_fails: bool = False  # whether it is infeasible in some scenario
     conflict: list[str] = []
+    warnings: list[str] = []
     measure: Measure = "mean"
     tail: float = 0.05
     weight: str | None = None

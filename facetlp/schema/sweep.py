@@ -95,6 +95,7 @@ class Sweep:
             tail=decide.tail,
             weight=decide.weight or None,
             maximize=self.base.maximize,
+            warnings=self.all_warnings,
         )
 
     @property

@@ -20,10 +20,9 @@ from facetlp.solver.local import solve_pack
 from facetlp.solver.options import Options, StopCheck, Stopped
 from facetlp.solver.pack import Pack
 from facetlp.solver.progress import Start
+from facetlp.solver.tolerances import ROUND_OFF
 from facetlp.solver.warm_start import start_for
 
-# A plan on the very edge of a scenario's limits may miss them by this share of a sum's terms.
-_ROUND_OFF = 1e-12
 _CACHED_BYTES = 48 * 2**20
 _REMEMBERED_BYTES = 32 * 2**20  # of bases
 _ANSWERED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
@@ -38,6 +37,7 @@ class Trial:
     edge: float = -math.inf  # only losses above it count in the cuts
     hope: float = math.nan  # the measure that the master problem expects
     tolerance: float = 0.0
+    leeway: float = 0.0  # the share of its terms by which round-off may make the plan miss a row
     surveys: bool = False  # whether the round also finds the foresight and the average scenario
 
 
@@ -169,7 +169,7 @@ class Evaluator:
         depths = np.where((lower > upper).any(axis=1), np.inf, np.abs(pushes).max(axis=1))
         if len(jobs := np.flatnonzero(answers.status == Status.INFEASIBLE)):
             margins, terms, slopes = _margins(pack, answers, jobs)
-            allowed = np.maximum(_ROUND_OFF * terms, trial.tolerance)
+            allowed = np.maximum(trial.leeway * terms, trial.tolerance)
             if len(near := jobs[margins <= allowed]):
                 found.tolerance = _rounded_up(allowed[margins <= allowed].max(), trial.tolerance)
                 lenient = replace(self._options, tolerance=found.tolerance)
@@ -222,8 +222,8 @@ class Evaluator:
 
 
 def _rounded_up(needed: float, given: float) -> float:
-    """Return the user's tolerance, or else a power of ten that few details of a round can move."""
-    return given if needed <= given else 10.0 ** math.ceil(math.log10(needed))
+    """Return the user's tolerance, or else a power of two that few details of a round can move."""
+    return given if needed <= given else 2.0 ** math.ceil(math.log2(needed))
 
 
 def _without_constants(pack: Pack) -> Pack:
@@ -268,7 +268,7 @@ def _margins(pack: Pack, answers: Answers, jobs: Ints) -> tuple[Floats, Floats, 
     slopes, sizes = products @ columns, np.abs(products) @ columns
     demands = np.where(rays > 0.0, row_lower, np.where(rays < 0.0, row_upper, 0.0)) * rays
     reached = np.where(slopes > 0.0, upper, lower)
-    reached[np.isinf(reached) | (np.abs(slopes) <= _ROUND_OFF * sizes)] = 0.0
+    reached[np.isinf(reached) | (np.abs(slopes) <= ROUND_OFF * sizes)] = 0.0
     margins = demands.sum(axis=1) - (slopes * reached).sum(axis=1)
     terms = np.abs(demands).sum(axis=1) + (sizes * np.abs(reached)).sum(axis=1)
     return np.where(rays.any(axis=1), margins, np.inf), terms, slopes

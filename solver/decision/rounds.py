@@ -23,13 +23,17 @@ from facetlp.solver.local import solve_pack
 from facetlp.solver.options import Options, StopCheck
 from facetlp.solver.pack import pack_problems
 from facetlp.solver.problem import Problem
-from facetlp.solver.tolerances import ACCURACY
+from facetlp.solver.tolerances import ACCURACY, ROUND_OFF
 
 MOST_ROUNDS = 2_000
+SAME_LOSS = 1e-12  # two measures that differ by less than this share differ only by round-off
 
 _SAMPLE_ERROR = 0.5  # a sample's plan is off by about this share, over the root of its size
 _MOST_RADIUS = 1e6
 _FAR = 30.0  # each time that the region has grown this much, a direction without end is tried
+# A plan on the very edge of a scenario's limits may miss them by round-off. It gets no leeway until
+# a scenario turns down a plan that was proved to serve it, and then as little as will do.
+_LEAST_LEEWAY, _MOST_LEEWAY = 1e-15, 1e-11
 _BLOCKERS_SIZE = 20_000  # what the scenarios that join the master problem in one round may add
 _SECONDS_A_NUMBER = 1e-7
 _LEAST_SECONDS = 1.0  # for an LP of the reducer's, however little is left of the time limit
@@ -66,6 +70,7 @@ class DecisionState:
     radius: float = 0.0  # of the trust region, as a share of the plan's own size
     probed: float = 0.0  # how far the region reached when a direction was last tried
     tolerance: float = 0.0  # the user's, once it has proved to be needed
+    leeway: float = 0.0
     history: list[tuple[float, float]] = field(default_factory=list)  # the best loss, the bound
     seconds: float = 0.0  # what the next round is expected to take, for sharing it out
 
@@ -136,6 +141,8 @@ class Reducer:
             return
         if trial.kind == "mean plan":
             state.mean_plan_loss = loss
+        elif loss == math.inf and not has_grown and state.leeway < _MOST_LEEWAY:
+            state.leeway = max(10 * state.leeway, _LEAST_LEEWAY)
         elif loss == math.inf and not has_grown:
             scenario = program.name(int(np.argmax(losses)))
             cause = f"The scenario {scenario} turns down a plan that was made to serve it."
@@ -145,7 +152,7 @@ class Reducer:
         )
         if state.best and math.isfinite(loss) and not math.isnan(trial.hope):
             self._resize_region(trial, state.best, loss)
-        if loss < (state.best.loss if state.best else math.inf):
+        if loss < (state.best.loss - SAME_LOSS * state.best.size if state.best else math.inf):
             mean, cvar = (tail_of(losses, weights, share)[0] for share in (1.0, program.tail))
             state.best = Incumbent(trial.x, loss, mean, cvar, edge, size, found.tolerance)
 
@@ -194,7 +201,9 @@ class Reducer:
         state = self.state
         if state.mean_plan is not None and math.isnan(state.mean_plan_loss):
             edge = state.best.edge if state.best and self.program.is_cvar else -math.inf
-            return Trial("mean plan", state.mean_plan, edge, tolerance=state.tolerance)
+            return Trial(
+                "mean plan", state.mean_plan, edge, math.nan, state.tolerance, _LEAST_LEEWAY
+            )
         if state.best is None:
             return self._from_sample()
         if self._is_closed():
@@ -249,7 +258,7 @@ class Reducer:
         ray, extent = far.rays.get(0, np.zeros(d))[:d], self._region(best)[1].max()
         if far.status[0] == Status.UNBOUNDED and ray.any() and extent > _FAR * state.probed:
             state.probed = extent
-            return Trial("direction", ray / np.abs(ray).max())
+            return Trial("direction", ray / np.abs(ray).max(), leeway=ROUND_OFF)
         while not near.objective[0] < best.loss - ACCURACY * best.size:
             if far.status[0] == Status.OPTIMAL:
                 return self._trial(far, far.objective[0])
@@ -266,7 +275,7 @@ class Reducer:
     def _trial(self, answers: Answers, hope: float) -> Trial:
         edge = float(answers.x[-1]) if self.program.is_cvar else -math.inf
         x = answers.x[: len(self.program.first)] + 0.0
-        return Trial("plan", x, edge, float(hope), self.state.tolerance)
+        return Trial("plan", x, edge, float(hope), self.state.tolerance, self.state.leeway)
 
     def _is_closed(self) -> bool:
         best = self.state.best

@@ -18,7 +18,7 @@ from facetlp.solver.answers import Status
 from facetlp.solver.arrays import Floats, Ints
 from facetlp.solver.decision.evaluation import Evaluation, Evaluator, Trial
 from facetlp.solver.decision.program import TwoStage, Undecided
-from facetlp.solver.decision.rounds import DecisionState, Reducer
+from facetlp.solver.decision.rounds import SAME_LOSS, DecisionState, Reducer
 from facetlp.solver.options import Options, StopCheck, never
 from facetlp.solver.pack import Pack
 from facetlp.sweeps.study.building import linked_pack
@@ -158,4 +158,4 @@ def decide(sweep: Sweep, options: Options) -> Decision:
 
 def _gain(amount: float, size: float) -> float | None:
     """Give an amount that cannot be negative, and that is zero if it is only round-off."""
-    return (amount if amount > 1e-12 * size else 0.0) if math.isfinite(amount) else None
+    return (amount if amount > SAME_LOSS * size else 0.0) if math.isfinite(amount) else None

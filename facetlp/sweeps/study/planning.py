@@ -33,7 +33,7 @@ from facetlp.sweeps.study.distributions import read_copula, read_draw
 from facetlp.sweeps.study.patterns import Matched, Matcher, is_target
 from facetlp.sweeps.study.sections import Section, StudyFile, shown
 from facetlp.sweeps.study.stages import check_stages, next_cut, past_group
-from facetlp.sweeps.study.two_stage import KEYS, read_decide
+from facetlp.sweeps.study.two_stage import KEYS, read_decide, unused_weights
 from facetlp.sweeps.targets import Target, bind
 from facetlp.wording import over_limit, quoted
 
@@ -85,7 +85,7 @@ def plan_recipe(file: StudyFile, sources: Sources, limits: Limits) -> Sweep:
         base=base,
         targets=targets,
         count=math.prod(study.shape),
-        warnings=(*file.warnings, *layout.warnings),
+        warnings=(*file.warnings, *layout.warnings, *unused_weights(study)),
         study=study,
     )
     sweep = with_workbook(sweep, sources.resolver)

@@ -1,5 +1,8 @@
 """What planning must know of `[decide]`, without loading the solver."""
 
+import re
+from collections.abc import Iterator
+
 import numpy as np
 
 from facetlp.errors import InputError
@@ -13,6 +16,7 @@ from facetlp.wording import near_miss, quoted, some_of
 
 KEYS = ("first", "measure", "tail", "weight")
 
+_LIKE_WEIGHTS = re.compile(r"(?i)^p$|^prob|probabilit|weight|chance|likelihood")
 _CLASHES = {
     "carry": "makes each scenario follow from the last one's own plan",
     "then": "gives each scenario a second objective of its own",
@@ -32,6 +36,16 @@ def read_decide(section: Section, first: Ints, study: Study) -> Decide:
     with section.at("weight"):
         weight = _weight_column(section.items["weight"], study) if "weight" in section else ""
     return Decide(first, measure, tail, weight)
+
+
+def unused_weights(study: Study) -> Iterator[str]:
+    """Warn of a column that looks like the weights, where the study names none."""
+    if study.decide and not study.decide.weight and study.table:
+        for name in filter(_LIKE_WEIGHTS.search, study.table.notes):
+            yield (
+                f"All scenarios weigh the same, and the column {quoted(name)} is only a note. "
+                "To weigh them by it, name it as the weight in [decide]."
+            )
 
 
 def why_no_weight(weight: float) -> str:

@@ -82,6 +82,11 @@ def test_weights_as_people_write_them(files, table):
     assert facetlp.decide(**files(WEIGHTED, table)).objective == pytest.approx(25)
 
 
+def test_a_column_of_weights_that_is_not_named_is_warned_of(files):
+    assert "'chance' is only a note" in facetlp.decide(**files(ORDER)).warnings[0]
+    assert facetlp.decide(**files(WEIGHTED)).warnings == []
+
+
 def test_seeded_programs_agree_with_the_extensive_form(way, tmp_path):
     seen = set()
     for seed in range(45):
@@ -170,6 +175,21 @@ def test_a_plan_without_end_and_foresight_without_end(way, files):
     decision = facetlp.decide(**files(ORDER, table.format(1.9)))
     assert (decision.status, decision.plan) == ("optimal", {"order": 0})
     assert decision.value_of_information is None
+
+
+def test_round_off_does_not_lose_a_plan_that_two_equations_pin(way, files):
+    rows = "a: 67 order - 57 y = 4e11\n b: 34 order - 16 y = 1\nBounds\n y free\n order free"
+    given = files(ORDER, "cost:order\n1\n2\n", f"Minimize\n order\nSubject To\n {rows}\nEnd")
+    decision = facetlp.decide(**given)
+    assert decision.plan["order"] == pytest.approx((57 - 16 * 4e11) / (57 * 34 - 16 * 67))
+    assert 0 < decision.tolerance < 0.01
+    assert {(job.status, job.verified) for job in facetlp.sweep(**given)} == {("optimal", True)}
+
+
+def test_large_numbers_do_not_hide_a_scenario_that_the_plan_misses(way, files):
+    model = "Minimize\n order\nSubject To\n due: order - late >= 0\nEnd"
+    table = "rhs:due\n" + "".join(f"{1_700_000_000_000_000 + (day == 5)}\n" for day in range(9))
+    assert facetlp.decide(**files(ORDER, table, model)).plan == {"order": 1_700_000_000_000_001}
 
 
 def test_a_tolerance_lets_rounded_scenarios_agree(way, files):
