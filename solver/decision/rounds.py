@@ -202,7 +202,7 @@ class Reducer:
         if state.mean_plan is not None and math.isnan(state.mean_plan_loss):
             edge = state.best.edge if state.best and self.program.is_cvar else -math.inf
             return Trial(
-                "mean plan", state.mean_plan, edge, math.nan, state.tolerance, _LEAST_LEEWAY
+                "mean plan", state.mean_plan, edge, math.nan, state.tolerance, state.leeway
             )
         if state.best is None:
             return self._from_sample()
