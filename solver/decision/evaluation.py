@@ -1,6 +1,5 @@
 """A round's work for the workers: fix the plan, solve the scenarios, and sum their duals."""
 
-import functools
 import math
 import time
 from collections.abc import Iterable
@@ -87,12 +86,6 @@ class Evaluator:
         self._bunching = Bunching(program)
         self._bases: dict[int, Codes] = {}
         self._starts: dict[bytes | None, Start | None] = {}
-
-    @functools.cached_property
-    def reference(self) -> list[Floats]:
-        """The first scenario's numbers, with 0 for the infinite ones."""
-        parts = by_scenario(self._program.load(np.zeros(1, np.int64))[0])
-        return [np.where(np.isfinite(part[0]), part[0], 0.0) for part in parts]
 
     def block(self, trial: Trial, block: int, stop: StopCheck, is_late: StopCheck) -> Evaluation:
         """Evaluate one of the program's blocks. The first round goes on though it `is_late`."""
@@ -213,12 +206,19 @@ class Evaluator:
     def _shifts(self, pack: Pack, weights: Floats) -> Floats:
         """Sum the differences from the first scenario, so that what never changes stays exact."""
         counted, sums = weights > 0.0, []
-        for part, reference in zip(by_scenario(pack), self.reference, strict=True):
+        for part, reference in zip(by_scenario(pack), reference_of(self._program), strict=True):
             if part.strides[0] == 0:  # the scenarios share the base's matrix
                 sums.append((part[0] - reference) * weights.sum())
             else:
                 sums.append(np.einsum("s,sj->j", weights[counted], part[counted] - reference))
         return np.concatenate(sums)
+
+
+def reference_of(program: TwoStage) -> list[Floats]:
+    """Return the first scenario's numbers, with 0 for the infinite ones."""
+    return [
+        np.where(np.isinf(part[0]), 0.0, part[0]) for part in by_scenario(program.first_scenario)
+    ]
 
 
 def _rounded_up(needed: float, given: float) -> float:

@@ -62,6 +62,10 @@ class TwoStage:
         return not self.costs_only or len(self.first) < len(self.base.c)
 
     @cached_property
+    def first_scenario(self) -> Pack:
+        return self.load(np.zeros(1, np.int64))[0]
+
+    @cached_property
     def first_rows(self) -> Flags:
         """The rows that have only variables of the first stage."""
         adapts = self.entries & ~np.isin(self.base.indices, self.first)

@@ -9,13 +9,12 @@ numbers. Nothing here depends on the clock, except where a time limit ends the s
 import math
 import time
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 
 import numpy as np
 
 from facetlp.solver.answers import Answers, Status
 from facetlp.solver.arrays import Flags, Floats, Ints, offsets
-from facetlp.solver.decision.evaluation import Evaluation, Trial
+from facetlp.solver.decision.evaluation import Evaluation, Trial, reference_of
 from facetlp.solver.decision.extensive import constraints_of, extensive_form, least_conflict
 from facetlp.solver.decision.master import Cuts, master_problem, within
 from facetlp.solver.decision.program import TwoStage, Undecided, tail_of
@@ -29,6 +28,7 @@ MOST_ROUNDS = 2_000
 SAME_LOSS = 1e-12  # two measures that differ by less than this share differ only by round-off
 
 _SAMPLE_ERROR = 0.5  # a sample's plan is off by about this share, over the root of its size
+_NEAR_ZERO = 1e-3
 _MOST_RADIUS = 1e6
 _FAR = 30.0  # each time that the region has grown this much, a direction without end is tried
 # A plan on the very edge of a scenario's limits may miss them by round-off. It gets no leeway until
@@ -93,13 +93,13 @@ class Reducer:
         except Undecided as ending:
             self._end(ending)
 
-    def advance(self, found: Evaluation, reference: list[Floats]) -> None:
+    def advance(self, found: Evaluation) -> None:
         state = self.state
         state.seconds = found.seconds
         try:
             if found.fault:
                 raise Undecided(*found.fault)
-            self._weigh(found, reference)
+            self._weigh(found)
             state.trial = self._next_trial()
             if time.monotonic() > self.deadline:
                 raise Undecided(Status.TIME_LIMIT, "")
@@ -123,7 +123,7 @@ class Reducer:
         elif ending.status == Status.FAILED and state.best:
             state.status = Status.FEASIBLE
 
-    def _weigh(self, found: Evaluation, reference: list[Floats]) -> None:
+    def _weigh(self, found: Evaluation) -> None:
         """Take in what the trial showed."""
         program, state, trial = self.program, self.state, self.state.trial
         assert trial is not None
@@ -131,7 +131,7 @@ class Reducer:
         if not 0.0 < (total := float(weights.sum())) < math.inf:
             raise Undecided(Status.INVALID, "The weights must add up to more than zero.")
         if trial.surveys:
-            self._survey(found, reference, weights)
+            self._survey(found, weights)
         loss, edge = tail_of(losses, weights, program.share)
         size = float((weights * np.abs(np.where(np.isinf(losses), 0.0, losses))).sum() / total)
         has_grown = self._require(found)
@@ -154,14 +154,22 @@ class Reducer:
             self._resize_region(trial, state.best, loss)
         if loss < (state.best.loss - SAME_LOSS * state.best.size if state.best else math.inf):
             mean, cvar = (tail_of(losses, weights, share)[0] for share in (1.0, program.tail))
+            # Where the outcomes cancel to nothing, the gap needs something else to be small beside.
+            terms = np.abs(found.sums[:, :-2] * trial.x).sum() / total
+            size = max(
+                size,
+                *(_NEAR_ZERO * abs(one) for one in (terms, state.foresight) if math.isfinite(one)),
+                0.0,
+            )
             state.best = Incumbent(trial.x, loss, mean, cvar, edge, size, found.tolerance)
 
-    def _survey(self, found: Evaluation, reference: list[Floats], weights: Floats) -> None:
+    def _survey(self, found: Evaluation, weights: Floats) -> None:
         """Find what foresight would give, and the plan for the average scenario."""
         program, state, own = self.program, self.state, np.concatenate(found.foresight)
         if not np.isnan(own).any() and not np.isposinf(own).any():
             state.foresight = tail_of(own, weights, program.share)[0]
             state.bound = max(state.bound, state.foresight)
+        reference = reference_of(program)
         numbers = np.concatenate(reference) + found.shifts / weights.sum()
         c, lower, upper, row_lower, row_upper, values = np.split(
             numbers, offsets([len(part) for part in reference])[1:-1]
@@ -242,7 +250,11 @@ class Reducer:
     def _from_master(self, best: Incumbent) -> Trial:
         """Raise the bound, and return the best plan in the trust region."""
         program, state, d = self.program, self.state, len(self.program.first)
-        master = master_problem(program, _demands(program, tuple(state.required)), state.cuts)
+        pack = (
+            program.load(np.sort(state.required))[0] if state.required else program.first_scenario
+        )
+        demands = constraints_of(program, pack, whole=bool(state.required))
+        master = master_problem(program, demands, state.cuts)
         held: Ints = np.append(np.arange(d), len(master.c) - 1)[: d + program.is_cvar]
         near = self._solve(boxed := within(master, held, *self._region(best)))
         on_rim = [
@@ -288,12 +300,6 @@ class Reducer:
             time_limit=limit, tolerance=self.state.tolerance or None, integers="solve"
         )
         return solve_pack(pack_problems([problem]), options, stop=self.stop)[0]
-
-
-@lru_cache(maxsize=1)
-def _demands(program: TwoStage, required: tuple[int, ...]) -> Problem:
-    """Return the master problem's constraints. With no scenario, they are the first stage's."""
-    return constraints_of(program, program.load(np.sort(required or (0,)))[0], bool(required))
 
 
 def _bound_of(answers: Answers) -> float:

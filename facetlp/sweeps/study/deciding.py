@@ -75,8 +75,7 @@ class Decider:
         return self._evaluator.block(trial, block, self._stop, lambda: time.monotonic() > deadline)
 
     def advance(self, state: DecisionState, blocks: Iterable[Evaluation], deadline: float) -> None:
-        found = Evaluation.joined(blocks)
-        self._reducer(state, deadline).advance(found, self._evaluator.reference)
+        self._reducer(state, deadline).advance(Evaluation.joined(blocks))
 
     def run_round(self, state: DecisionState, deadline: float) -> None:
         """Take a whole round in this process."""
