@@ -23,6 +23,7 @@ from tests.harness.servers import until
 from tests.harness.service import Service
 from tests.service.problems import INFEASIBLE, MPS, PAPER, UNBOUNDED, WORKSHOP
 from tests.sweeps.study.test_chains import DRAWS, TANK, needs
+from tests.sweeps.study.test_decide import DEMAND, NEWS, ORDER, WEIGHTED
 from tests.sweeps.study.test_optima import TIED
 
 RELEASED = Path(__file__).with_name("released")
@@ -73,6 +74,8 @@ def submit_every_kind(service, earlier=None):
         study(TANK, f'keep = "outputs"{DRAWS}', needs(1, 2)),
         study(TIED, "[vary]\nsign = [1, -1]\n[then]\nmax = 'sign * VARIABLE(\"a\")'"),
         study(TIED, '[ranges]\nof = ["b", "spare"]\nwithin = 0.05'),
+        study(NEWS, WEIGHTED, DEMAND),
+        study(NEWS, f'[sample]\ncount = 260\ndraw."ub:sold".uniform = [0, 90]\n{ORDER}'),
     ]
     stack = {"c": np.array([[1.0, 2], [3, 1]]), "A_eq": [[1, 1]], "b_eq": [1]}
     client, ids = facetlp.Client(service.url, KEY), [batch["id"] for batch in batches]
@@ -101,6 +104,8 @@ def main(name):
         paths = [f"/jobs/{job['id']}{part}" for job in jobs for part in ("", "/searches")]
         paths += [f"/jobs/{finished[0]}-0/sensitivity", f"/jobs/{finished[0]}-1/conflict"]
         paths += [f"/batches/{batch}" for batch in finished] + [told]
+        deciding = (batch for batch in finished if service.get(f"/batches/{batch}")["decides"])
+        paths += [f"/batches/{batch}/decision" for batch in deciding]
         answers = {path: service.get(path, wait=60) for path in paths}
         cluster.set("hold")
         unfinished = dict(zip(submit_every_kind(service, finished[0]), finished, strict=True))
