@@ -13,6 +13,7 @@ import warnings
 from functools import partial
 from typing import Any
 
+import billiard.pool
 from billiard.process import active_children, current_process
 from celery import signals
 from celery.exceptions import SecurityWarning
@@ -81,6 +82,9 @@ class Node:
         gc.freeze()
         # Celery's warning about root is about pickled messages, which we never accept.
         warnings.simplefilter("ignore", SecurityWarning)
+        # A process that ends waits up to 30 s for the main one to read its last result, which one
+        # that is shutting down may never do. Our tasks return nothing, so a second is plenty.
+        billiard.pool.GUARANTEE_MESSAGE_CONSUMPTION_RETRY_LIMIT = 10
         signals.setup_logging.connect(self._leave_logging_alone)
         signals.worker_process_init.connect(self._process_started)
         signals.worker_process_shutdown.connect(self._process_ending)
