@@ -57,6 +57,15 @@ def load(blob: bytes | bytearray, kind: type[_T]) -> _T:
         raise BlobError(str(error)) from error
 
 
+def expanded_size(head: bytes) -> int:
+    """Return the size that a compressed blob with these first bytes has when loaded, or else 0."""
+    if head.startswith(_COMPRESSED):
+        return int(lz4.frame.get_frame_info(head[len(_COMPRESSED) :])["content_size"])
+    if head.startswith(_ZSTANDARD):
+        return zstandard.frame_content_size(head[len(_ZSTANDARD) :])
+    return 0
+
+
 def dump_scratch(value: object) -> bytes:
     """Compress the state between steps, which is mostly zeros. Only this release need read it."""
     return _compressed(dump(value))

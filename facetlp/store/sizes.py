@@ -5,11 +5,14 @@ A blob that is stored in several parts counts only its first, which is large alr
 
 from sqlalchemy import Select, bindparam, func, select
 
+from facetlp.store import blobs
 from facetlp.store.database import Database
 from facetlp.store.packs import PackRow
 from facetlp.store.tables import inputs, results, sweeps
 
-_RESULTS = select(func.length(results.c.answers)).where(results.c.pack_id == bindparam("id"))
+_RESULTS = select(func.length(results.c.answers), func.substr(results.c.answers, 1, 32)).where(
+    results.c.pack_id == bindparam("id")
+)
 _LARGEST_CHUNK = select(func.max(func.length(inputs.c.data))).where(
     inputs.c.batch_id == bindparam("id")
 )
@@ -18,10 +21,12 @@ _SWEEP = select(func.length(sweeps.c.data)).where(sweeps.c.batch_id == bindparam
 
 
 def of_pack(database: Database, pack: PackRow) -> int:
-    """The bytes of a pack's results, or of its input while it has none."""
-    if pack.state == "done":
-        return _size(database, _RESULTS, id=pack.id)
-    return of_input(database, pack.batch_id, pack.input_first)
+    """The bytes of a pack's results once they are loaded, or of its input while it has none."""
+    if pack.state != "done":
+        return of_input(database, pack.batch_id, pack.input_first)
+    with database.read() as connection:
+        stored, head = connection.execute(_RESULTS, {"id": pack.id}).first() or (0, b"")
+    return blobs.expanded_size(head) or stored
 
 
 def of_input(database: Database, batch_id: str, input_first: int | None = None) -> int:

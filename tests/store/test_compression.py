@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from facetlp.store import blobs, results, sizes
-from tests.store.work import submit
+from facetlp.store import blobs, packs, results, sizes
+from tests.store.work import claim, finish, submit
 
 DIGITS = ",".join(f"{random.Random(seed).random():.2f}" for seed in range(30_000)).encode()
 
@@ -14,6 +14,13 @@ def test_postgresql_gets_an_ordinary_upload_compressed_and_a_large_one_as_it_is(
         assert results.load_chunk(database, batch_id, 0).data == data
         stored = sizes.of_input(database, batch_id)
         assert stored < len(data) / 2 if is_compressed else stored > len(data)
+
+
+def test_compressed_results_count_for_the_memory_that_they_take_when_loaded(database):
+    batch_id, [message] = submit(database)
+    finish(database, claim(database, message), name="n" * 500_000)
+    [pack] = packs.of_batch(database, batch_id)
+    assert 500_000 < sizes.of_pack(database, pack) < 510_000
 
 
 def test_what_would_not_shrink_is_left_and_a_damaged_blob_is_refused():
