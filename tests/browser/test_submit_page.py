@@ -1,5 +1,6 @@
 import io
 import json
+import re
 
 import openpyxl
 import pytest
@@ -191,12 +192,15 @@ def test_without_scripts_an_error_keeps_the_text_and_files_can_be_sent(open_page
     assert (record["name"], record["objective"]) == ("plant.lp", 6)
 
 
-def test_each_example_runs_in_one_click(page, service):
+def test_each_example_runs_in_one_click(open_page, service):
     for example in CATALOG.values():
+        page = open_page(service.url)  # the last one may be reloading, which would abort `goto`
         page.goto("/")
         button(page, f"Run: {example.title}").click()
-        expect(page).to_have_url(BATCH_PAGE if example.scenarios or example.study else JOB_PAGE)
+        landing = BATCH_PAGE if example.scenarios or example.study else JOB_PAGE
+        expect(page).to_have_url(re.compile("/findings$") if example.key == "farmer" else landing)
         expect(page.locator("h1")).to_contain_text(example.title)
-        batch = service.get(f"/batches/{page.url.rpartition('/')[2].removesuffix('-0')}", wait=60)
+        batch = service.get(f"/batches/{re.search('[0-9a-f]{16}', page.url)[0]}", wait=60)
+        page.close()
         expected = {"infeasible": "infeasible", "paper-published": "feasible"}
         assert batch["counts"] == {expected.get(example.key, "optimal"): batch["total"]}
