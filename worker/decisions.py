@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from facetlp.schema.sweep import Sweep
-from facetlp.solver.decision.evaluation import Evaluation, Trial
+from facetlp.solver.decision.evaluation import Trial, TrialResult
 from facetlp.solver.decision.rounds import DecisionState
 from facetlp.store import blobs, decisions, workers
 from facetlp.store.leases import Lease, LeaseLost
@@ -61,9 +61,9 @@ class DecisionSteps:
         decider.advance(state, self._evaluations(lease), deadline)
         return self._go_on(lease, decider, state, deadline)
 
-    def _evaluations(self, lease: Lease) -> Iterator[Evaluation]:
+    def _evaluations(self, lease: Lease) -> Iterator[TrialResult]:
         for slot in range(self._saved(lease, "order", _Order).width):
-            yield from self._saved(lease, f"{decisions.EVALUATED}{slot}", list[Evaluation])
+            yield from self._saved(lease, f"{decisions.EVALUATED}{slot}", list[TrialResult])
 
     def _go_on(
         self, lease: Lease, decider: Decider, state: DecisionState, deadline: float

@@ -41,7 +41,7 @@ class Trial:
 
 
 @dataclass
-class Evaluation:
+class TrialResult:
     """What a trial gave in a run of scenarios."""
 
     losses: list[Floats] = field(default_factory=list)  # inf if infeasible, -inf if unbounded
@@ -57,7 +57,7 @@ class Evaluation:
     seconds: float = 0.0  # of CPU time, as far as the next round will take them again
 
     @classmethod
-    def joined(cls, parts: Iterable["Evaluation"]) -> "Evaluation":
+    def joined(cls, parts: Iterable["TrialResult"]) -> "TrialResult":
         """Add up consecutive runs, in order, so that the bits do not depend on who made them."""
         total = cls()
         for part in parts:
@@ -87,26 +87,26 @@ class Evaluator:
         self._bases: dict[int, Codes] = {}
         self._starts: dict[bytes | None, Start | None] = {}
 
-    def block(self, trial: Trial, block: int, stop: StopCheck, is_late: StopCheck) -> Evaluation:
+    def block(self, trial: Trial, block: int, stop: StopCheck, is_late: StopCheck) -> TrialResult:
         """Evaluate one of the program's blocks. The first round goes on though it `is_late`."""
         may_end = stop if trial.surveys else lambda: stop() or is_late()
         try:
             runs = self._program.packs_of(block)
-            return Evaluation.joined(self._run(trial, run, may_end, is_late) for run in runs)
+            return TrialResult.joined(self._run(trial, run, may_end, is_late) for run in runs)
         except Undecided as error:
-            return Evaluation(fault=(error.status, str(error)))
+            return TrialResult(fault=(error.status, str(error)))
         except Stopped:
             if stop():
                 raise
-            return Evaluation(fault=(Status.TIME_LIMIT, ""))
+            return TrialResult(fault=(Status.TIME_LIMIT, ""))
 
-    def _run(self, trial: Trial, run: range, stop: StopCheck, is_late: StopCheck) -> Evaluation:
+    def _run(self, trial: Trial, run: range, stop: StopCheck, is_late: StopCheck) -> TrialResult:
         if stop():
             raise Stopped
         program, started = self._program, time.process_time()
         pack, weights = self._built(run)
         started = time.process_time() if run.start in self._cache else started
-        found = Evaluation(weights=[weights])
+        found = TrialResult(weights=[weights])
         if trial.kind == "direction":
             losses, slopes, _ = self._solved(
                 trial, _without_constants(pack), np.array(run), found, stop
@@ -129,7 +129,7 @@ class Evaluator:
         return built
 
     def _outcomes(
-        self, trial: Trial, pack: Pack, run: range, found: Evaluation, stop: StopCheck
+        self, trial: Trial, pack: Pack, run: range, found: TrialResult, stop: StopCheck
     ) -> tuple[Floats, Floats]:
         """Return each scenario's loss under the plan, and the gradient of that loss."""
         if (bases := self._bases.get(run.start)) is None:
@@ -150,7 +150,7 @@ class Evaluator:
         return losses, slopes
 
     def _solved(
-        self, trial: Trial, pack: Pack, numbers: Ints, found: Evaluation, stop: StopCheck
+        self, trial: Trial, pack: Pack, numbers: Ints, found: TrialResult, stop: StopCheck
     ) -> tuple[Floats, Floats, Codes]:
         """Solve these scenarios under the plan, for their losses, gradients and bases."""
         program, first = self._program, self._program.first

@@ -14,7 +14,7 @@ import numpy as np
 
 from facetlp.solver.answers import Answers, Status
 from facetlp.solver.arrays import Flags, Floats, Ints, offsets
-from facetlp.solver.decision.evaluation import Evaluation, Trial, reference_of
+from facetlp.solver.decision.evaluation import Trial, TrialResult, reference_of
 from facetlp.solver.decision.extensive import constraints_of, extensive_form, least_conflict
 from facetlp.solver.decision.master import Cuts, master_problem, within
 from facetlp.solver.decision.program import TwoStage, Undecided, tail_of
@@ -93,7 +93,7 @@ class Reducer:
         except Undecided as ending:
             self._end(ending)
 
-    def advance(self, found: Evaluation) -> None:
+    def advance(self, found: TrialResult) -> None:
         state = self.state
         state.seconds = found.seconds
         try:
@@ -123,7 +123,7 @@ class Reducer:
         elif ending.status == Status.FAILED and state.best:
             state.status = Status.FEASIBLE
 
-    def _weigh(self, found: Evaluation) -> None:
+    def _weigh(self, found: TrialResult) -> None:
         """Take in what the trial showed."""
         program, state, trial = self.program, self.state, self.state.trial
         assert trial is not None
@@ -163,7 +163,7 @@ class Reducer:
             )
             state.best = Incumbent(trial.x, loss, mean, cvar, edge, size, found.tolerance)
 
-    def _survey(self, found: Evaluation, weights: Floats) -> None:
+    def _survey(self, found: TrialResult, weights: Floats) -> None:
         """Find what foresight would give, and the plan for the average scenario."""
         program, state, own = self.program, self.state, np.concatenate(found.foresight)
         if not np.isnan(own).any() and not np.isposinf(own).any():
@@ -181,7 +181,7 @@ class Reducer:
         if average.status[0] == Status.OPTIMAL:
             state.mean_plan = average.x[program.first]
 
-    def _require(self, found: Evaluation) -> bool:
+    def _require(self, found: TrialResult) -> bool:
         """Let the scenarios that objected most join the master problem. Say if any is new."""
         blockers = [scenario for _, scenario in sorted(found.blockers.values(), reverse=True)]
         new = [scenario for scenario in blockers if scenario not in self.state.required]

@@ -1,14 +1,22 @@
 """Large values are kept in parts. The parts are small here, so that the values can be too."""
 
 import random
+from dataclasses import replace
 
 import pytest
 from sqlalchemy import LargeBinary, func, select
 
+from facetlp.chunks.files import Files, to_chunks
+from facetlp.examples.catalog import EXAMPLES
+from facetlp.formats.upload import Upload
+from facetlp.schema.sweep import Sweep
+from facetlp.settings import Limits
 from facetlp.store import analyses, batches, leases, overflow, packs, removal, results
 from facetlp.store.analyses import Analysis
 from facetlp.store.tables import metadata
 from tests.store.work import BATCH, claim, finish, submit
+
+FEED = EXAMPLES["feed-prices"]
 
 
 def test_no_row_holds_a_large_value_and_each_comes_back_whole(database, monkeypatch):
@@ -20,8 +28,10 @@ def test_no_row_holds_a_large_value_and_each_comes_back_whole(database, monkeypa
 
     monkeypatch.setattr(overflow, "PART_BYTES", 1000)
     large = random.Random(0).randbytes(12_345)
-    batches.begin_upload(database, "sweep", BATCH, large)
-    assert results.load_sweep(database, "sweep", bytes) == large
+    files = [Upload.of_path(path) for path in (FEED.model, FEED.scenarios)]
+    sweep = to_chunks(Files(files[:1], files[1]), Limits()).sweep
+    batches.begin_upload(database, "sweep", BATCH, replace(sweep, file=large.hex()))
+    assert results.load_sweep(database, "sweep", Sweep).file == large.hex()
     batch_id, [message] = submit(database, data=large)
     assert results.load_chunk(database, batch_id, 0).data == large
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from facetlp.formats.cells import csv_fields
 from facetlp.formats.exports.array_text import interleaved, numeral_runs, numerals
-from facetlp.formats.exports.result_table import Block, Mixed, ResultTable, Texts, plan_table
+from facetlp.formats.exports.result_table import Block, Mixed, ResultTable, TextColumn, plan_table
 from facetlp.schema.stored import Results
 
 
@@ -34,14 +34,14 @@ def _lines(block: Block) -> bytes:
     return interleaved(len(fields[0]), columns)
 
 
-def _fields(column: Texts | Mixed | np.ndarray[Any, Any]) -> list[bytes]:
+def _fields(column: TextColumn | Mixed | np.ndarray[Any, Any]) -> list[bytes]:
     if isinstance(column, Mixed):
         pairs = zip(_words(column.texts), _numbers(column.numbers[:, None]), strict=True)
         return [number or word for word, number in pairs]
-    return _words(column) if isinstance(column, Texts) else _numbers(column)
+    return _words(column) if isinstance(column, TextColumn) else _numbers(column)
 
 
-def _words(column: Texts) -> list[bytes]:
+def _words(column: TextColumn) -> list[bytes]:
     return np.array(csv_fields(column.words), dtype=object)[column.picks].tolist()
 
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from facetlp.formats.exports.headings import study_headings
-from facetlp.formats.exports.result_table import Block, Mixed, ResultTable, Texts, plan_table
+from facetlp.formats.exports.result_table import Block, Mixed, ResultTable, TextColumn, plan_table
 from facetlp.schema.stored import Labels, Results
 from facetlp.solver.answers import Status
 
@@ -50,7 +50,7 @@ def _schema(table: ResultTable, kinds: dict[str, set[type]]) -> Any:
     fields = []
     for heading, column in zip(table.header(), _columns(next(table.blocks([blank]))), strict=True):
         held = kinds.get(heading, set())
-        if isinstance(column, Texts) or str in held or len(held) > 1:
+        if isinstance(column, TextColumn) or str in held or len(held) > 1:
             fields.append((heading, pa.string()))
         else:
             fields.append(
@@ -98,7 +98,7 @@ def _numbers(numbers: np.ndarray[Any, Any]) -> Any:
     return pa.array(numbers, mask=None if is_finite.all() else ~is_finite)
 
 
-def _words(column: Texts, blank_is_null: bool) -> Any:
+def _words(column: TextColumn, blank_is_null: bool) -> Any:
     words = [word or None for word in column.words] if blank_is_null else column.words
     return pa.array(words, pa.string()).take(column.picks)
 

@@ -57,7 +57,7 @@ _QUANTITIES = (
 )
 
 
-class Texts(NamedTuple):
+class TextColumn(NamedTuple):
     """A column whose line i shows `words[picks[i]]`, so a repeated word is prepared once."""
 
     words: list[str]
@@ -67,12 +67,12 @@ class Texts(NamedTuple):
 class Mixed(NamedTuple):
     """A column with text in some lines and numbers in others."""
 
-    texts: Texts
+    texts: TextColumn
     numbers: Floats
 
 
 # Columns from left to right. A two-dimensional array is several; NaN and infinity are blanks.
-Block: TypeAlias = list[Texts | Mixed | np.ndarray[Any, Any]]
+Block: TypeAlias = list[TextColumn | Mixed | np.ndarray[Any, Any]]
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ class ResultTable:
         variables = item_counts(run, solved, by_variable, False)
         words, word_at = _item_names(run, solved, by_variable, by_row)
         line_at = offsets(np.maximum(items, 1))
-        texts = [words, *(column.words for column in verdicts if isinstance(column, Texts))]
+        texts = [words, *(column.words for column in verdicts if isinstance(column, TextColumn))]
         width = sum(map(longest, texts)) + _CHARACTERS_A_NUMBER * (2 + len(self.quantities))
         width += _CHARACTERS_A_NUMBER * (len(self.survey.inputs) + len(self.survey.outputs))
         for portion in _portions(int(line_at[-1]), _CHARACTERS_A_BLOCK // width):
@@ -164,24 +164,24 @@ class ResultTable:
                 cells = _starts(run, quantity)[jobs] + position - quantity.by_row * variables[jobs]
                 numbers[mine, column] = _values(run, quantity)[cells[mine]]
             block = _lines_of(verdicts, jobs)
-            block.append(Texts(["", "variable", "row"], is_variable + 2 * is_row))
-            block.append(_picked(Texts(words, np.where(is_item, word_at[jobs] + position, 0))))
+            block.append(TextColumn(["", "variable", "row"], is_variable + 2 * is_row))
+            block.append(_picked(TextColumn(words, np.where(is_item, word_at[jobs] + position, 0))))
             yield [*block, numbers] if self.quantities else block
 
     def _verdicts(self, run: Results, status: Ints) -> Block:
         """Give the columns that every layout starts with, with one line for each job."""
         each = np.arange(len(status))
-        messages = Texts(list(_USUAL_MESSAGES), status.copy())
+        messages = TextColumn(list(_USUAL_MESSAGES), status.copy())
         for job, remark in remarks(run).items():
             if remark and status[job] != Status.PENDING:
                 messages.picks[job] = len(messages.words)
                 messages.words.append(remark)
         no_notes = [""] * len(status)
         verdicts: Block = [
-            Texts(run.labels.names, each),
-            *(Texts(run.labels.notes.get(note, no_notes), each) for note in self.survey.notes),
+            TextColumn(run.labels.names, each),
+            *(TextColumn(run.labels.notes.get(note, no_notes), each) for note in self.survey.notes),
             *_study_columns(run.inputs, self.survey.inputs, each),
-            Texts(_STATUS_TEXTS, status),
+            TextColumn(_STATUS_TEXTS, status),
             np.where(solved_among(status), run.answers.objective, np.nan)[:, None],
             *_study_columns(run.outputs, self.survey.outputs, each),
             messages,
@@ -189,7 +189,9 @@ class ResultTable:
         jobs, answers = range(len(status)), run.answers
         if self.survey.rational or self.survey.integers:
             for text_of in (answers.proof, answers.rational.get)[: 1 + self.survey.rational]:
-                verdicts.append(Texts([(status[job] and text_of(job)) or "" for job in jobs], each))
+                verdicts.append(
+                    TextColumn([(status[job] and text_of(job)) or "" for job in jobs], each)
+                )
         if self.survey.integers:
             verdicts.append(np.array([[answers.bounds.get(job)] for job in jobs], np.float64))
         return verdicts
@@ -228,7 +230,7 @@ def _study_columns(columns: dict[str, Column] | None, names: Iterable[str], each
             continue
         for column in group:
             words = [t if isinstance(t, str) else _LOGICAL[t] for t in column.texts or ()]
-            block.append(Mixed(Texts(words, each), column.numbers))
+            block.append(Mixed(TextColumn(words, each), column.numbers))
     return block
 
 
@@ -257,14 +259,14 @@ def _lines_of(block: Block, jobs: Ints) -> Block:
     def lines(column: Any) -> Any:
         if isinstance(column, Mixed):
             return Mixed(lines(column.texts), column.numbers[jobs])
-        if isinstance(column, Texts):
-            return _picked(Texts(column.words, column.picks[jobs]))
+        if isinstance(column, TextColumn):
+            return _picked(TextColumn(column.words, column.picks[jobs]))
         return column[jobs]
 
     return list(map(lines, block))
 
 
-def _picked(column: Texts) -> Texts:
+def _picked(column: TextColumn) -> TextColumn:
     """Drop the words before and after those that the column uses."""
     low, high = column.picks.min(), column.picks.max()
-    return Texts(column.words[low : high + 1], column.picks - low)
+    return TextColumn(column.words[low : high + 1], column.picks - low)

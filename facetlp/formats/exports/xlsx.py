@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import xlsxwriter
 
 from facetlp.errors import LimitError
-from facetlp.formats.exports.result_table import Block, Mixed, ResultTable, Texts, plan_table
+from facetlp.formats.exports.result_table import Block, Mixed, ResultTable, TextColumn, plan_table
 from facetlp.formats.exports.survey import Survey
 from facetlp.formats.exports.xlsx_cells import AllDigits, write_text
 from facetlp.schema.stored import Results
@@ -102,7 +102,7 @@ def _columns(block: Block) -> list[list[Any]]:
         if isinstance(column, Mixed):
             pairs = zip(_columns([column.texts])[0], column.numbers.tolist(), strict=True)
             columns.append([word or number for word, number in pairs])
-        elif isinstance(column, Texts):
+        elif isinstance(column, TextColumn):
             columns.append([column.words[pick] for pick in column.picks.tolist()])
         else:
             columns += (column + 0).T.tolist()  # the sum turns -0.0 into 0.0

@@ -16,7 +16,7 @@ from facetlp.schema.records import STATUS_NAMES
 from facetlp.schema.sweep import Sweep
 from facetlp.solver.answers import Status
 from facetlp.solver.arrays import Floats, Ints
-from facetlp.solver.decision.evaluation import Evaluation, Evaluator, Trial
+from facetlp.solver.decision.evaluation import Evaluator, Trial, TrialResult
 from facetlp.solver.decision.program import TwoStage, Undecided
 from facetlp.solver.decision.rounds import SAME_LOSS, DecisionState, Reducer
 from facetlp.solver.options import Options, StopCheck, never
@@ -71,11 +71,11 @@ class Decider:
         self._reducer(state, deadline).begin()
         return state
 
-    def evaluate(self, trial: Trial, block: int, deadline: float) -> Evaluation:
+    def evaluate(self, trial: Trial, block: int, deadline: float) -> TrialResult:
         return self._evaluator.block(trial, block, self._stop, lambda: time.monotonic() > deadline)
 
-    def advance(self, state: DecisionState, blocks: Iterable[Evaluation], deadline: float) -> None:
-        self._reducer(state, deadline).advance(Evaluation.joined(blocks))
+    def advance(self, state: DecisionState, blocks: Iterable[TrialResult], deadline: float) -> None:
+        self._reducer(state, deadline).advance(TrialResult.joined(blocks))
 
     def run_round(self, state: DecisionState, deadline: float) -> None:
         """Take a whole round in this process."""
