@@ -15,7 +15,7 @@ from facetlp.formats.models.workbook.reader import solver_model
 from facetlp.formats.tables.xlsx import Workbook
 from facetlp.formats.upload import Upload
 from facetlp.formulas import Formula, FormulaError, Scope, Values, spelling_of
-from facetlp.formulas.evaluation import TrialResult
+from facetlp.formulas.evaluation import Evaluation
 from facetlp.formulas.values import NULL, ORIGIN, REF, error
 from facetlp.schema.sweep import Sweep
 from facetlp.schema.workbook import StoredWorkbook
@@ -98,7 +98,7 @@ def _means_cells(model: SolverModel, name: str) -> bool:
 
 def _read(calculation: Calculation, name: str) -> Values:
     formula = Formula(name, intersections=True)
-    return calculation.run(lambda: formula.evaluate(calculation, TrialResult.load))
+    return calculation.run(lambda: formula.evaluate(calculation, Evaluation.load))
 
 
 class WorkbookScope(Scope):
