@@ -1,5 +1,7 @@
 """Cancelling and deleting on a disk that is full."""
 
+import base64
+import random
 import shutil
 from contextlib import closing, contextmanager
 
@@ -43,8 +45,8 @@ def web(settings):
 
 
 def submit(client, lines):
-    """The web process stores these lines of 200 KB without reading them."""
-    line = b'{"c": [1], "name": "' + b"x" * 200_000 + b'"}\n'
+    """The web process stores these lines of 200 KB without reading them. They do not compress."""
+    line = b'{"c": [1], "name": "' + base64.b64encode(random.Random(0).randbytes(150_000)) + b'"}\n'
     return client.post("/api/v1/batches", data=line * lines, headers=NDJSON)
 
 
