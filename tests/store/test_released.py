@@ -44,7 +44,7 @@ def copy_to_postgresql(path, settings):
             target.execute(text("SELECT setval(:name, 1000)"), {"name": sequence})
 
 
-# The first two are in format 1, and the last in format 2. A commit's own code wrote its namesake.
+# These are in the formats 1, 1, 2, 2 and 3. A commit's own code wrote its namesake.
 @pytest.mark.parametrize(
     ("settings", "name"),
     [
@@ -52,6 +52,7 @@ def copy_to_postgresql(path, settings):
         ("postgresql", "158ea61"),
         ("sqlite", "2da1bde"),
         ("postgresql", "2da1bde"),
+        ("sqlite", "7522cd1"),
     ],
     indirect=["settings"],
 )
@@ -66,7 +67,7 @@ def test_a_released_database_opens_whole_and_its_batches_finish(settings, tmp_pa
             is_sweep = dict(stored.execute("SELECT id, sweep FROM batches WHERE finished < total"))
             [(held,)] = stored.execute("SELECT kind FROM steps WHERE token IS NOT NULL")
         assert is_sweep.keys() == expected["unfinished"].keys()
-        assert set(is_sweep.values()) == {True, False} and held == "search"
+        assert set(is_sweep.values()) == {True, False} and held in ("prepare", "search")
         if settings.database_url:
             copy_to_postgresql(path, service.settings)
         service.start(workers=1)
