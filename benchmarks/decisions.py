@@ -118,6 +118,7 @@ def main() -> None:
     parser.add_argument("--stack", choices=STACKS, default="embedded")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--alone", action="store_true", help="leave HiGHS out")
+    parser.add_argument("--defaults", action="store_true", help="also time HiGHS as it comes")
     options = parser.parse_args()
     works = {
         "plant": ("plant.lp", PLANT, MARKET, plant_lp, "interior point"),
@@ -148,10 +149,16 @@ def main() -> None:
                 list(one["inputs"].values()) for one in service.results(batch, include="none")
             ]
             problem = read_model(model, name)
-            theirs, engine, optimum = best_of_highs(extensive(problem, np.array(factors)), likely)
+            form = extensive(problem, np.array(factors))
+            theirs, engine, optimum = best_of_highs(form, likely)
             sign = -1 if problem.maximize else 1
             np.testing.assert_allclose(decision["objective"], sign * optimum, rtol=1e-8)
             print(f"  HiGHS agrees, by {engine}, in {theirs:.2f} s: {theirs / ours:.1f}×")
+            if options.defaults:
+                highs, started = loaded(form, presolve="choose"), time.perf_counter()
+                highs.run()
+                theirs = time.perf_counter() - started
+                print(f"  at its defaults, {theirs:.1f} s: {theirs / ours:.1f}×", flush=True)
         if options.large:
             seconds, _, decision = decided("plant.lp", PLANT, MARKET, options.large)
             rounds = len(decision["rounds"])

@@ -17,7 +17,7 @@ from facetlp.worker.loader import Cache, Loader
 from facetlp.worker.process import WorkerProcess
 from facetlp.worker.timing import STEP_SECONDS
 
-_QUICK_SECONDS = 0.03  # a round that takes less is not worth handing to other workers
+_QUICK_SECONDS = 0.012  # a round that takes less is not worth handing to other workers
 _CACHED_DECIDERS = 2
 
 _T = TypeVar("_T")
@@ -73,6 +73,7 @@ class DecisionSteps:
         while state.trial and state.seconds < _QUICK_SECONDS and time.monotonic() < until:
             decider.run_round(state, deadline)
         if state.trial is None:
+            self.forget(lease.pack.batch_id)
             return self._commit(decisions.finish, lease, decider.report(state))
         live = max(len(self._commit(workers.live)), 1)
         width = min(live * math.ceil(state.seconds / live / STEP_SECONDS), decider.program.blocks)

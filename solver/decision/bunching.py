@@ -73,7 +73,7 @@ def _workspace(size: int) -> tuple[tuple[Floats, Floats, Floats, Floats], Ints]:
     return (values, multipliers, terms, system), np.zeros(size, np.int64)
 
 
-def _check_jobs(
+def _check_bases(
     pack: Pack,
     stages: Codes,
     first: Ints,
@@ -99,7 +99,7 @@ def _check_jobs(
                 slopes[job, k] = multipliers[first[k]]
 
 
-_check = jit.cached(jit.kernel(_check_jobs), jit.DIGEST + jit.digest_of([Path(__file__)]))
+_check = jit.cached(jit.kernel(_check_bases), jit.DIGEST + jit.digest_of([Path(__file__)]))
 
 
 @jit.inlined

@@ -76,13 +76,12 @@ class TrialResult:
 
 
 class Evaluator:
-    """It keeps the scenarios and their bases for the next round, as far as they fit."""
+    """It keeps the scenarios and their bases for the next round, each if all of them fit."""
 
     def __init__(self, program: TwoStage, options: Options) -> None:
         self._program = program
         self._options = Options(time_limit=options.time_limit, integers="solve")
         self._cache: dict[int, tuple[Pack, Floats]] = {}
-        self._room = _CACHED_BYTES
         self._bunching = Bunching(program)
         self._bases: dict[int, Codes] = {}
         self._starts: dict[bytes | None, Start | None] = {}
@@ -124,8 +123,9 @@ class Evaluator:
     def _built(self, run: range) -> tuple[Pack, Floats]:
         if (built := self._cache.get(run.start)) is None:
             built = self._program.load(np.arange(run.start, run.stop))
-            if (size := sum(array.nbytes for array in built[0])) <= self._room:
-                self._cache[run.start], self._room = built, self._room - size
+            size = sum(array.nbytes for array in built[0])
+            if size * self._program.count <= _CACHED_BYTES * len(run):
+                self._cache[run.start] = built
         return built
 
     def _outcomes(

@@ -11,7 +11,6 @@ from facetlp.solver.decision.program import TwoStage
 from facetlp.solver.problem import Problem
 
 _NOISE = 1e-13  # a slope under this share of its cut's largest is what cancellation left of a zero
-_LEAST_PATIENCE = 8  # rounds for which a cut is kept though nothing leans on it
 
 
 @dataclass
@@ -35,10 +34,10 @@ class Cuts:
             np.append(self.idle, np.zeros(len(groups), np.int64)),
         )
 
-    def aged(self, binding: Flags) -> "Cuts":
-        """Drop the cuts that have long been idle. More variables need a longer memory."""
+    def aged(self, binding: Flags, rounds: int) -> "Cuts":
+        """Drop the cuts that have long been idle. More variables or rounds lengthen that."""
         idle = np.where(binding, 0, self.idle + 1)
-        kept = idle <= _LEAST_PATIENCE + self.rows.shape[1] // 4
+        kept = idle <= self.rows.shape[1] // 3 + rounds // 12 + 1
         return Cuts(self.rows[kept], self.groups[kept], idle[kept])
 
 

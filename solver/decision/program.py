@@ -18,9 +18,10 @@ _ONE_LP = 30_000  # up to this many, all the scenarios are solved as one LP
 _ONE_WIDE_LP = 1_000_000  # the same, where cuts would need more rounds than there are scenarios
 _SAMPLE = 12_000  # the LP that gives the first plan
 _PACK = 400_000
-_LEAST_PACK = 2_000_000  # in those numbers to the power 1.5, which is about how the work grows
+_LEAST_PACK = 4_000_000  # in those numbers to the power 1.5, which is about how the work grows
 _MOST_BLOCKS = 256
 _MOST_GROUPS = 128
+_NEARLY = 1 - 1e-12  # a tail that ends with a scenario must not take the next by round-off
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -95,7 +96,7 @@ class TwoStage:
     @cached_property
     def groups(self) -> int:
         """How many cuts a round makes. More save rounds, and cost time in the master problem."""
-        worth = max(math.isqrt(self.count * self.size) // 32, 2 * len(self.first))
+        worth = max(math.isqrt(self.count * self.size) // 13, 2 * len(self.first))
         worth = worth if self.has_recourse else 0
         return max(1, min(max(worth, 8), _MOST_GROUPS, self.count, _PACK // 4 // len(self.first)))
 
@@ -140,9 +141,13 @@ def tail_of(losses: Floats, weights: Floats, share: float) -> tuple[float, float
     wanted = share * weights.sum()
     if share == 1.0:
         return float((losses * weights).sum() / wanted), float(losses.min())
-    order = np.argsort(-losses, kind="stable")
-    reached = np.searchsorted(np.cumsum(weights[order]), wanted * (1 - 1e-12))
-    edge = float(losses[order[min(reached, len(order) - 1)]])
+    if (weights == weights[0]).all():  # then the edge is found without sorting
+        place = len(losses) - math.ceil(share * len(losses) * _NEARLY)
+        edge = float(np.partition(losses, place)[place])
+    else:
+        order = np.argsort(-losses, kind="stable")
+        reached = np.searchsorted(np.cumsum(weights[order]), wanted * _NEARLY)
+        edge = float(losses[order[min(reached, len(order) - 1)]])
     if edge == -math.inf:
         return edge, edge
     return edge + float((np.maximum(losses - edge, 0.0) * weights).sum() / wanted), edge

@@ -266,7 +266,9 @@ class Reducer:
         state.bound = max(state.bound, _bound_of(far))
         if self._is_closed():
             raise Undecided(Status.OPTIMAL, "")
-        state.cuts = state.cuts.aged(_binding(master, [near, far], len(state.cuts.groups)))
+        state.cuts = state.cuts.aged(
+            _binding(master, [near, far], len(state.cuts.groups)), len(state.history)
+        )
         ray, extent = far.rays.get(0, np.zeros(d))[:d], self._region(best)[1].max()
         if far.status[0] == Status.UNBOUNDED and ray.any() and extent > _FAR * state.probed:
             state.probed = extent

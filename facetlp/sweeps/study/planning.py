@@ -38,6 +38,7 @@ from facetlp.sweeps.targets import Target, bind
 from facetlp.wording import over_limit, quoted
 
 _MOST_PACKS = 10_000  # each is a row to write on submission; workers split those that prove slow
+_LEAST_SHARE = 2_000
 _PACK_NUMBERS = 8_000_000
 
 
@@ -99,6 +100,8 @@ def pack_cuts(sweep: Sweep) -> list[int]:
     assert study is not None
     cells = len(study.inputs) * (study.window.rows if study.window else 1)
     most = max(1, _PACK_NUMBERS // (cells + len(base.values) + 4 * sum(base.shape)))
+    if study.decide:  # the workers start on its packs together, and should end together
+        most = min(most, max(sweep.count // 8, _LEAST_SHARE))
     cuts, least, cut = [], sweep.count // _MOST_PACKS, 0
     for size in chunk_sizes(base):
         if (cut := past_group(sweep, next_cut(study, cut, max(size, least), most))) >= sweep.count:

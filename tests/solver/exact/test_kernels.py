@@ -7,8 +7,11 @@ from pathlib import Path
 
 from numba.core.dispatcher import Dispatcher
 
+import facetlp
 from benchmarks.kernel import vector_instructions
+from facetlp.examples.catalog import EXAMPLES
 from facetlp.solver import jit, steps
+from facetlp.worker.node import warm_up
 from tests.solver.problems import family, solve
 
 SOLVER = Path(jit.__file__).parent
@@ -44,12 +47,14 @@ def compiled():
 
 
 def test_warming_up_leaves_nothing_to_compile():
-    steps.warm_up()
+    warm_up()
     warm = compiled()
     assert all(len(signatures) == 1 for signatures in warm.values()), "one serves every pack"
     [base] = family("blend", (25, 30), 1)
     solve(base, start=steps.solved_start(base), hyperplanes="all")
     solve(*family("diet", (30, 80), 20), *family("battery", (200,), 1), lone=True)
+    farmer = EXAMPLES["farmer"]
+    facetlp.decide(farmer.model, farmer.scenarios, study=farmer.study)
     assert warm and compiled() == warm
 
 
