@@ -26,7 +26,7 @@ def with_check(
     deadline, checked, invalid = time.thread_time() + seconds, 0, 0
     errors: dict[str, None] = {}
     for chunk, span in ((each, span) for each in chunks for span in each.spans()):
-        _, labels = load_pack(chunk, sweep, *span, limits)
+        _, labels = load_pack(chunk, sweep, *span, limits, compiled=False)
         checked, invalid = checked + len(labels.names), invalid + len(labels.errors)
         for _job, (place, cause) in sorted(labels.errors.items())[: _MOST_ERRORS - len(errors)]:
             errors[f"{place}: {cause}" if place else cause] = None

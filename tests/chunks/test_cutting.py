@@ -350,3 +350,24 @@ def test_the_web_process_s_part_needs_no_numba():
         assert "numba" not in sys.modules
     """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_preview_and_a_decisions_submission_need_no_numba(tmp_path):
+    script = """if True:
+        import sys
+        from facetlp.examples.catalog import EXAMPLES
+        from facetlp.settings import Settings
+        from facetlp.store.database import Database
+        from facetlp.store.migrate import migrate
+        from facetlp.web.app import create_app
+
+        migrate(Database(settings := Settings(data_dir=sys.argv[1], broker_url="embedded")))
+        client = create_app(settings).test_client()
+        for one in (EXAMPLES["feed-prices"], EXAMPLES["farmer"]):
+            parts = {"files": one.model, "scenarios": one.scenarios, "study": one.study}
+            for route in ("previews", "batches"):
+                form = {part: (path.open("rb"), path.name) for part, path in parts.items() if path}
+                assert client.post(f"/api/v1/{route}", data=form).status_code in (200, 202)
+        assert "numba" not in sys.modules
+    """
+    subprocess.run([sys.executable, "-P", "-c", script, tmp_path], check=True)
