@@ -34,6 +34,11 @@ _wait_flag = click.option(
 )
 
 
+def _waits_or(otherwise: str) -> Any:
+    text = f"Wait until the batch has finished (the default), or {otherwise}."
+    return click.option("--wait/--no-wait", default=True, help=text)
+
+
 @click.command()
 @input_flags
 @submit_flags
@@ -130,11 +135,7 @@ def status(client: "Client", batch_id: str, wait: bool, as_json: bool) -> None:
 
 @click.command()
 @click.argument("batch_id", metavar="BATCH")
-@click.option(
-    "--wait/--no-wait",
-    default=True,
-    help="Wait until the batch has finished (the default), or list unfinished jobs as pending.",
-)
+@_waits_or("list unfinished jobs as pending")
 @output_flags
 @status_flag
 @with_client
@@ -152,11 +153,7 @@ def results(client: "Client", batch_id: str, wait: bool, **flags: Any) -> None:
 
 @click.command()
 @click.argument("batch_id", metavar="BATCH")
-@click.option(
-    "--wait/--no-wait",
-    default=True,
-    help="Wait until the batch has finished (the default), or show the best plan so far.",
-)
+@_waits_or("show the best plan so far")
 @json_flag
 @with_client
 def decision(client: "Client", batch_id: str, wait: bool, as_json: bool) -> None:
@@ -166,7 +163,7 @@ def decision(client: "Client", batch_id: str, wait: bool, as_json: bool) -> None
         _wait(batch)
     chosen = batch.decision(wait=False)
     (print_json if as_json else print_decision)(chosen)
-    sys.exit(exit_for({chosen.status: 1}))
+    sys.exit(exit_for({}, chosen.status))
 
 
 @click.command()
@@ -240,8 +237,7 @@ def _show(batch: "Batch", as_json: bool) -> None:
 def _outcome(batch: "Batch") -> Exit:
     if not batch.ended:
         return Exit.UNFINISHED
-    chosen = batch.info.decides and exit_for({batch.decision().status: 1})
-    return chosen or exit_for(batch.info.counts)
+    return exit_for(batch.info.counts, batch.decision().status if batch.info.decides else None)
 
 
 COMMANDS = [submit, rerun, status, results, decision, cancel, list_batches, workbook]

@@ -34,8 +34,10 @@ Exit codes:
 """
 
 
-def exit_for(counts: Mapping[str, int]) -> Exit:
-    """Return the exit code for jobs with these statuses."""
+def exit_for(counts: Mapping[str, int], decision: str | None = None) -> Exit:
+    """Return the exit code for jobs with these statuses, or for a decision that is not optimal."""
+    if decision and decision != "optimal":
+        counts = {decision: 1}
     present = {status for status, count in counts.items() if count}
     if "pending" in present:
         return Exit.UNFINISHED

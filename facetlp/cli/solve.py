@@ -72,7 +72,7 @@ def solve(
         )
     elif destination.path or counts.total() > 1:
         click.echo(tally(counts), err=True)
-    sys.exit((decision and exit_for({decision.status: 1})) or exit_for(counts))
+    sys.exit(exit_for(counts, decision.status if decision else None))
 
 
 def _answer_workbook(model: Path, options: "Options", path: Path) -> "Results":

@@ -22,8 +22,7 @@ EVALUATED = "evaluated-"  # with its slot, the name under which a step saves wha
 
 
 def begin(connection: Connection, batch_id: str, decision: Decision) -> None:
-    row = {"batch_id": batch_id, "is_final": decision.status != "pending"}
-    connection.execute(t.decisions.insert(), {**row, "data": blobs.dump(decision)})
+    connection.execute(t.decisions.insert(), {"batch_id": batch_id, **_columns(decision)})
 
 
 def hold_packs(connection: Connection, batch_id: str) -> None:
@@ -120,5 +119,8 @@ def _read(connection: Connection, batch_id: str) -> Decision:
 
 
 def _write(connection: Connection, batch_id: str, decision: Decision) -> None:
-    values = {"is_final": decision.status != "pending", "data": blobs.dump(decision)}
-    connection.execute(t.decisions.update().filter_by(batch_id=batch_id).values(values))
+    connection.execute(t.decisions.update().filter_by(batch_id=batch_id).values(_columns(decision)))
+
+
+def _columns(decision: Decision) -> dict[str, object]:
+    return {"is_final": decision.status != "pending", "data": blobs.dump(decision)}

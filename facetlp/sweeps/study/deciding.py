@@ -24,7 +24,7 @@ from facetlp.solver.pack import Pack
 from facetlp.sweeps.study.building import linked_pack
 from facetlp.sweeps.study.inputs import Scenarios
 from facetlp.sweeps.study.sections import in_section
-from facetlp.sweeps.study.two_stage import why_no_weight
+from facetlp.sweeps.study.two_stage import bad_weights
 from facetlp.sweeps.targets import ModelArray, array_starts
 from facetlp.wording import quoted, some_of
 
@@ -43,11 +43,8 @@ class Decider:
         assert sweep.study is not None and sweep.study.decide is not None
         self._sweep, self._file, self._decide = sweep, sweep.study.file, sweep.study.decide
         self._options, self._stop, base, slots = options, stop, sweep.base, sweep.targets.slot
-        # A workbook's cell may reach any entry.
-        entries, start = (
-            (base.values != 0.0) | (slots < 0).any(),
-            array_starts(base)[ModelArray.VALUES],
-        )
+        start = array_starts(base)[ModelArray.VALUES]
+        entries = (base.values != 0.0) | (slots < 0).any()  # a workbook's cell may reach any entry
         entries[slots[slots >= start] - start] = True
         self.program = TwoStage(
             base=replace(base, integrality=None) if options.integers == "relax" else base,
@@ -113,10 +110,8 @@ class Decider:
         scenarios, column = Scenarios(self._sweep, numbers), self._decide.weight
         pack = linked_pack(scenarios, None)
         weights = scenarios.given[column].numbers if column else np.ones(len(numbers))
-        for job in np.flatnonzero(~np.isfinite(weights) | (weights < 0.0)).tolist():
-            cause = in_section(
-                "decide", "weight", f"{quoted(column)} {why_no_weight(weights[job])}"
-            )
+        for job, why in bad_weights(weights):
+            cause = in_section("decide", "weight", f"{quoted(column)} {why}")
             scenarios.errors.setdefault(job, (self._file, cause))
         for job, (place, cause) in sorted(scenarios.errors.items()):
             name = self.program.name(int(numbers[job]))

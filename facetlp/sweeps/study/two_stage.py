@@ -9,7 +9,7 @@ from facetlp.errors import InputError
 from facetlp.formulas import spelling_of
 from facetlp.schema.study import Decide, Study
 from facetlp.schema.sweep import Sweep
-from facetlp.solver.arrays import Ints
+from facetlp.solver.arrays import Floats, Ints
 from facetlp.solver.options import Options
 from facetlp.sweeps.study.sections import Section, in_section, shown
 from facetlp.wording import near_miss, quoted, some_of
@@ -48,8 +48,11 @@ def unused_weights(study: Study) -> Iterator[str]:
             )
 
 
-def why_no_weight(weight: float) -> str:
-    return f"{'is blank' if np.isnan(weight) else f'is {weight:g}'}; a weight is a number from 0 up"
+def bad_weights(weights: Floats) -> Iterator[tuple[int, str]]:
+    """Yield the position of each number that is no weight, and what is wrong with it."""
+    for at in np.flatnonzero(~np.isfinite(weights) | (weights < 0.0)).tolist():
+        value = "blank" if np.isnan(weights[at]) else f"{weights[at]:g}"
+        yield at, f"is {value}; a weight is a number from 0 up"
 
 
 def check_options(sweep: Sweep, options: Options) -> None:
@@ -88,9 +91,9 @@ def _weight_column(name: object, study: Study) -> str:
     if table and found in table.inputs:
         rows = study.window.starts if study.window else np.arange(len(table.names))
         weights = table.numbers[table.inputs.index(found), rows]
-        for at in np.flatnonzero(~np.isfinite(weights) | (weights < 0.0)).tolist():
+        for at, why in bad_weights(weights):
             row = quoted(table.names[rows[at]])
-            raise InputError(f"the {quoted(found)} of {row} {why_no_weight(weights[at])}")
+            raise InputError(f"the {quoted(found)} of {row} {why}")
         if not weights.any():
             raise InputError(f"every {quoted(found)} is 0")
     return found
