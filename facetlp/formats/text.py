@@ -1,29 +1,22 @@
-"""Bytes become text here. charset-normalizer tells the encoding, for whole files and streams."""
+"""Bytes become text here. chardet tells the encoding, for whole files and streams."""
 
 import codecs
 import functools
 import io
 import itertools
-import math
 import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import charset_normalizer
+import chardet
 
 from facetlp.errors import InputError
 
-# The encodings that are read, by rank. Of those that fit, the least noisy of the lowest rank is
-# taken, because almost any bytes pass for Latin-1 or UTF-16.
-_RANKS = {
-    **{"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1, "cp1251": 1},
-    **{"latin_1": 2, "utf_16_le": 3, "utf_16_be": 3},
-}
-_CODE_PAGES = {"cp1252": "Windows-1252", "cp1251": "Windows-1251", "latin_1": "Latin-1"}
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_CODE_PAGES = {"cp1252": "Windows-1252", "cp1251": "Windows-1251"}
 _SAMPLE = 2**14
-_LONG_ASCII = re.compile(rb"(?<=[\t-~]{4})[\t-~]+(?=[\t-~]{4})")
-# A start of the bytes that ends inside no character of UTF-8, UTF-16 or UTF-32.
-_WHOLE_CHARACTERS = re.compile(rb"(?:.{4})*(?<![\x80-\xff])(?<![\xd8-\xdb].)", re.DOTALL)
+_PLAIN_WORDS = re.compile(rb"[^A-Za-z\x80-\xff](?:[\0-\x7f]*[^A-Za-z\x80-\xff])?")
+_WIDE_FIGURE = re.compile(rb"[!-@\[-`{-~]\0")
 
 
 class Decoded(NamedTuple):
@@ -31,44 +24,26 @@ class Decoded(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def encoding_of(blocks: Iterable[bytes], cut_off: bool = False) -> str:
-    """Name the codec of a text that comes in blocks. `cut_off` says that they are only its start.
+def encoding_of(blocks: Iterable[bytes]) -> str:
+    """Name the codec of a text that comes in blocks.
 
-    The library is shown the words that are not ASCII, which may come late in a table of numbers.
+    The library knows prose, not tables of figures, so it is shown a sample of the text's words.
     """
     sample = b""
     for block in blocks:
         if b"\0" in block:
-            sample += block
+            sample += _WIDE_FIGURE.sub(b"x\0", block)
         elif not block.isascii():
-            sample += _LONG_ASCII.sub(b"", block)
-        if len(sample) > _SAMPLE:
-            sample, cut_off = sample[:_SAMPLE], True
+            sample += _PLAIN_WORDS.sub(b" and ", block)
+        if len(sample) >= _SAMPLE:
             break
-    if cut_off and (whole := _WHOLE_CHARACTERS.match(sample)):
-        sample = whole[0]
-    return _likeliest(sample)
+    return _detected(sample[:_SAMPLE])
 
 
 @functools.lru_cache(16)  # thousands of plain files all give the empty sample
-def _likeliest(sample: bytes) -> str:
-    matches = charset_normalizer.from_bytes(
-        # Twice, because the library does not judge fewer than eight letters.
-        (sample + b"\n" * (len(sample) % 2)) * 2,
-        threshold=math.inf,  # a model's punctuation is noise to the library
-        cp_isolation=list(_RANKS),
-        preemptive_behaviour=False,
-    )
-    best = min(matches, key=_doubt, default=None)
-    return best.encoding if best else "utf_8"
-
-
-def _doubt(match: charset_normalizer.CharsetMatch) -> tuple[float, ...]:
-    """Rank a reading. One that is full of NULs comes last, as no reader would take it."""
-    text, encoding = str(match), match.encoding
-    nuls, plain = text.count("\0"), len(text.encode("ascii", "ignore"))
-    is_binary = 8 * nuls > len(match.raw) or (nuls > 0 and match.chaos >= 1)
-    return is_binary, _RANKS[encoding], -plain, match.chaos, encoding != "cp1252"
+def _detected(sample: bytes) -> str:
+    found = chardet.detect(sample, include_encodings=[*_UNICODE, *_CODE_PAGES], compat_names=False)
+    return found["encoding"] or "utf-8"
 
 
 def encoding_warnings(encoding: str, file: str) -> tuple[str, ...]:
@@ -108,6 +83,6 @@ def decode(data: bytes, file: str) -> Decoded:
 
 def glimpse(head: bytes) -> str:
     """Return a file's start as text, good enough to tell its format. It never fails."""
-    text = head.decode(encoding_of([head], cut_off=True), errors="replace")
+    text = head.decode(encoding_of([head]), errors="replace")
     lines = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     return lines.replace("\ufeff", "")

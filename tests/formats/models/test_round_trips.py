@@ -95,7 +95,15 @@ def test_unicode_is_read_wherever_the_sample_ends(name, encoding):
 
 
 def test_bytes_that_neither_windows_code_page_has_are_still_read():
-    assert "Latin-1" in decode(b"\\ \x81\x98\nmin x\nend", "f").warnings[0]
+    decoded = decode(b"\\ \x81\x98\nmin x\nend", "f")
+    assert decoded.text.endswith("\nmin x\nend") and "Windows-1252" in decoded.warnings[0]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp1251", "utf-8"])
+def test_one_word_above_a_long_table_of_figures_is_enough(encoding):
+    for word in ("корм", "цена", "рожь") if encoding == "cp1251" else ("café", "Öl", "año", "€"):
+        text = f"scenario;cost:{word}\n" + "s1;12,5\n" * 5000
+        assert decode(text.encode(encoding), "f").text == text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

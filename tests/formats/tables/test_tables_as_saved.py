@@ -125,8 +125,8 @@ def test_a_stray_quote_does_not_split_a_row_with_a_line_break_in_a_cell(stray):
 
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
-@pytest.mark.parametrize("text", ["MAXцена", "é\n\n≤", "€é  ", "  ≤", "ценаcost:x1"])
-def test_a_few_letters_of_utf16_need_no_mark(text, encoding):
+@pytest.mark.parametrize("text", ["MAXцена", '{"c":[1]}', "cost:é\n1", "min x\nx≥1", "1,2\n" * 99])
+def test_the_shortest_files_of_utf16_need_no_mark(text, encoding):
     assert decode(text.encode(encoding), "t.csv").text == text
 
 

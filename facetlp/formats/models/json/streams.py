@@ -33,10 +33,10 @@ def utf8_blocks(stream: Readable, file: str) -> Iterator[bytes]:
     block = b""
     while len(block) < _SAMPLE and (more := stream.read(_BLOCK)):
         block += more
-    encoding = encoding_of([block[:_SAMPLE]], cut_off=True)
+    encoding = encoding_of([block[:_SAMPLE]])
     rest = iter(lambda: stream.read(_BLOCK), b"")
     blocks = itertools.chain([block.removeprefix(codecs.BOM_UTF8)], rest)
-    if encoding.startswith(("utf_16", "utf_32")):
+    if encoding.startswith(("utf-16", "utf-32")):
         yield from map(str.encode, decode_blocks(blocks, encoding, file))
     else:
         yield from blocks
