@@ -33,7 +33,7 @@ def increments(t: Tableau, pin: int, steps: int) -> int:
     """Project onto the pinned variable's hyperplane, if there is one, and step until done.
 
     The tableau must be at a corner. Returns UNSEARCHED if it should be rebuilt before the search
-    goes on: after `steps` pivots, or before a verdict that a small pivot has set_nonbasic in doubt.
+    goes on: after `steps` pivots, or before a verdict that a small pivot has put in doubt.
     """
     row = _row_of(t, pin)
     fresh, rechecks, last = True, 0, t.pivots + steps

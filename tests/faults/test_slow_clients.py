@@ -64,12 +64,14 @@ def test_a_stalled_request_is_dropped_and_nothing_of_it_kept(impatient):
 
 def test_a_slow_upload_is_not_dropped_but_a_stalled_download_is(impatient):
     batch = impatient.submit([{"c": [1], "name": "n" * 500}] * 4000)
+    dropped = impatient.log.count("dropped a client")
     upload = LINES + b"Connection: close\r\nContent-Length: 44\r\n\r\n"
     with clients(impatient, [upload, download(batch, "format=csv")]) as (slow, stalled):
         for _ in range(4):
             time.sleep(0.7)
             slow.sendall(b'{"c": [1]}\n')
         assert rest_of(slow).startswith(b"HTTP/1.1 202")
+        until(lambda: impatient.log.count("dropped a client") > dropped)
         assert 0 < rest_of(stalled).count(b"pending") < 4000
 
 

@@ -9,6 +9,12 @@ from tests.harness.rows import rows_in
 from tests.harness.servers import until
 
 
+@pytest.fixture(autouse=True)
+def at_rest(cluster):
+    """These tests count rows, so the work that earlier tests left must have ended."""
+    until(lambda: not any(map(rows_in(cluster.service).get, ("steps", "scratch"))), 120)
+
+
 def begin_upload(service, work, chunked=False):
     """Send most of a large upload, and wait until workers have solved some of it."""
     before, part = rows_in(service), work * 3

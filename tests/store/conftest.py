@@ -14,7 +14,9 @@ from tests.harness.servers import PostgreSQL
 def postgresql():
     if not PostgreSQL.programs:
         pytest.skip("PostgreSQL is not installed")
-    with PostgreSQL(("-c", "fsync=off")) as server:
+    # After autovacuum's analysis, a new connection writes the catalogue's cache anew, and so
+    # would be refused on the tests' full disks.
+    with PostgreSQL(("-c", "fsync=off", "-c", "autovacuum=off")) as server:
         yield server
         server.stop(signal.SIGQUIT)  # a clean shutdown would first write everything out
 

@@ -5,7 +5,6 @@ import random
 import shutil
 from contextlib import closing, contextmanager
 
-import psycopg
 import pytest
 
 from facetlp.settings import Settings
@@ -73,11 +72,6 @@ def test_cancel_and_delete_work_on_a_full_disk_after_a_restart(settings, disk, c
             large += submit_until_refused(client)
             assert shutil.disk_usage(disk).free < 5 * 2**20
     if cause == "another program":
-        # PostgreSQL takes no connection on a full disk if it has to write its catalogue's cache
-        # anew, as it does after an analysis. This leaves autovacuum none to make meanwhile.
-        for statement in ("VACUUM ANALYZE", "SELECT 1") if settings.database_url else ():
-            with psycopg.connect(settings.database_url, autocommit=True) as connection:
-                connection.execute(statement)
         fill(disk)
     with web(settings) as (client, _):
         large += submit_until_refused(client)
