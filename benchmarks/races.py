@@ -37,6 +37,7 @@ GROUPS = (
     "race",
     "study",
 )
+_SURVEY_ROWS, _SURVEY_SECONDS = range(400, 3_001), 4.0
 _SPREAD = 0.15
 _STUDY = 'keep = "outputs"\n[sample]\ncount = {}\ndraw."cost*:*".lognormal = [0, {}]\n'
 
@@ -62,8 +63,9 @@ class Race:
     peer_pieces: int | None = None  # a slow peer does so many of its pieces, and its time is scaled
     others: dict[str, scripts.Script] = field(default_factory=dict)  # peers that are slower still
 
-    def ours(self, service: Service) -> tuple[str, bytes]:
-        return wire.trip(service.port, *self.request, self.query)
+    def ours(self, service: Service) -> tuple[str, list[bytes]]:
+        batch_id = wire.submit(service.port, *self.request, self.query)
+        return batch_id, list(wire.download(service.port, batch_id))
 
     def compare(self, service: Service, batch_id: str, ours: bytes, theirs: bytes) -> None:
         pairs = zip(_records(ours), _records(theirs), strict=self.peer_pieces is None)
@@ -77,11 +79,11 @@ class Race:
 class StudyRace(Race):
     """The clock stops when every objective is stored. The draws differ, so the means must agree."""
 
-    def ours(self, service: Service) -> tuple[str, bytes]:
+    def ours(self, service: Service) -> tuple[str, list[bytes]]:
         batch_id = wire.submit(service.port, *self.request)
         while service.get(f"/batches/{batch_id}", wait=60)["state"] in ("queued", "running"):
             pass
-        return batch_id, b""
+        return batch_id, []
 
     def compare(self, service: Service, batch_id: str, ours: bytes, theirs: bytes) -> None:
         with closing(wire.download(service.port, batch_id)) as pieces:
@@ -93,6 +95,22 @@ class StudyRace(Race):
             or abs(found.mean() - expected.mean()) > 5 * error
         ):
             raise SystemExit(f"The means differ: ours {found.mean()}, theirs {expected.mean()}.")
+
+
+def _survey_size(model: Path, of_costs: bool, folder: Path) -> int:
+    """Count the scenarios that take a plain script a few seconds, or 0 to leave the model out."""
+    highs = scripts.reused_highs(scripts.DEFAULT)
+    highs.readModel(str(model))
+    if highs.getNumRow() not in _SURVEY_ROWS or scripts.run_highs(highs)["status"] != "optimal":
+        return 0
+    changes, table = workloads.netlib_sweep(model, of_costs, 4)
+    if not changes.numbers:
+        return 0
+    (folder / "trial.csv").write_bytes(table)
+    script = scripts.sweep_script(changes, folder / "trial.csv")
+    tuning = scripts.Tuning("primal" if of_costs else "dual")
+    taken = sum(scripts.cpu_time(script.solve, tuning, -1, piece) for piece in script.pieces)
+    return max(16, int(float(f"{4 * _SURVEY_SECONDS / taken:.1g}")))
 
 
 def races(group: str, folder: Path, netlib: list[Path], scale: float) -> Iterator[Race]:
@@ -145,6 +163,13 @@ def races(group: str, folder: Path, netlib: list[Path], scale: float) -> Iterato
                 yield sweep(
                     title, *workloads.netlib_sweep(files[name], of_costs, int(count * scale))
                 )
+    elif group == "survey":
+        for (name, path), of_costs in itertools.product(sorted(files.items()), (True, False)):
+            if count := _survey_size(path, of_costs, folder):
+                title = f"{name}, {count:,} scenarios of {'prices' if of_costs else 'limits'}"
+                race = sweep(title, *workloads.netlib_sweep(path, of_costs, count))
+                race.rounds = 1
+                yield race
     elif group in ("mps", "lp"):
         paths = workloads.model_files(folder, group, int(5_000 * scale))
         yield of_files(f"5,000 {group.upper()} files of 10 × 20", paths, scripts.COLD)

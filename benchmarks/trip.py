@@ -49,8 +49,8 @@ def run_race(
 
     def run_peer(script: scripts.Script, tuning: scripts.Tuning, pieces: int | None):
         started = clock()
-        output = script.run(pool, tuning, pieces)
-        return output, (clock() - started) * len(script.pieces) / len(script.pieces[:pieces])
+        output, taken = script.outputs(pool, tuning, pieces), clock() - started
+        return b"".join(output), taken * len(script.pieces) / len(script.pieces[:pieces])
 
     seconds, tuning = defaultdict(list), race.script.best_tuning(pool)
     for _ in range(min(rounds, race.rounds)):
@@ -60,7 +60,7 @@ def run_race(
             started = clock()
             batch_id, ours = race.ours(service)
             seconds[stack].append(clock() - started)
-            race.compare(service, batch_id, ours, theirs)
+            race.compare(service, batch_id, b"".join(ours), theirs)
             service.request("DELETE", f"/batches/{batch_id}", 204)
     medians = {who: statistics.median(times) for who, times in seconds.items()}
     print_row(race.title, f"highspy: {tuning}", medians["highspy"], medians)
@@ -108,7 +108,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--netlib", type=Path, action="append", help="a folder of MPS files")
-    parser.add_argument("--only", action="append", choices=(*GROUPS, "celery"))
+    parser.add_argument("--only", action="append", choices=(*GROUPS, "survey", "celery"))
     parser.add_argument("--stack", action="append", choices=STACKS)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--scale", type=float, default=1.0, help="run this share of the jobs")

@@ -34,7 +34,7 @@ SEARCHED = -1.0  # the priority of a hyperplane that has had its turn
 
 @dataclass
 class Start:
-    """A warm start is an optimal basis: the status of each variable, and then of each row."""
+    """A warm start is a basis: the status of each variable, and then of each row."""
 
     basis: Codes
 

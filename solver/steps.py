@@ -13,6 +13,7 @@ from facetlp.solver.arrays import Floats, copied
 from facetlp.solver.exact import dense
 from facetlp.solver.exact.rounds import Round, is_exhaustive, search_faces
 from facetlp.solver.highs import search as highs_search
+from facetlp.solver.highs.attempts import last_basis
 from facetlp.solver.highs.plans import Plan
 from facetlp.solver.integers.jobs import prepare_integers
 from facetlp.solver.options import Budget, Options, StopCheck, Stopped, never
@@ -43,7 +44,8 @@ __all__ = ["Found", "Progress", "Start", "prepare", "reduce", "search", "solved_
 
 # Under this many cells a search costs far less than the message that asks for it.
 TINY_CELLS = 2_000
-_RACE_ENDS = (OPTIMAL, INFEASIBLE, UNBOUNDED, OUT_OF_TIME)
+_VERDICTS = (OPTIMAL, INFEASIBLE, UNBOUNDED)
+_RACE_ENDS = (*_VERDICTS, OUT_OF_TIME)
 
 
 def prepare(
@@ -115,19 +117,27 @@ def reduce(
     return step.close(progress.round + 1)
 
 
-def solved_start(problem: Problem, budget: Budget | None = None) -> Start | None:
-    """Return the optimal basis of a sweep's base model, or None if it has none."""
+def solved_start(
+    problem: Problem, budget: Budget | None = None, any_verdict: bool = False
+) -> Start | None:
+    """Return the optimal basis of a sweep's base model, or None if it has none.
+
+    With `any_verdict`, an infeasible or unbounded base gives the basis at which its search ends.
+    """
+    ends = _VERDICTS if any_verdict else (OPTIMAL,)
     pack, budget = pack_problems([problem]), budget or Budget()
     frontier, _, corner, _ = _corners(pack, None, budget.stop)
-    if corner.outcome[0] not in (UNSEARCHED, OPTIMAL):
+    if corner.outcome[0] == INFEASIBLE:  # its bounds cross
         return None
     faces, _ = dense.search(pack, frontier, np.full(1, RELEASED, np.int32), budget.stop)
     if not frontier.dense[0] or faces.outcome[0] == STALLED:
         # The budget counts simplex iterations, so it could not end an interior-point search.
         plan = Plan.cold(problem) if budget.iterations == math.inf else Plan()
         highs_search.search(problem, RELEASED, 0, frontier, faces, budget, plan)
+        if any_verdict and faces.outcome[0] in (INFEASIBLE, UNBOUNDED):
+            faces.basis[:] = last_basis(problem, budget)
     is_basis = np.count_nonzero(faces.basis == BASIC) == problem.shape[0]
-    return Start(faces.basis) if faces.outcome[0] == OPTIMAL and is_basis else None
+    return Start(faces.basis) if faces.outcome[0] in ends and is_basis else None
 
 
 def warm_up() -> None:

@@ -1,4 +1,4 @@
-"""Every scenario of a sweep starts from the optimal basis of the base model."""
+"""Every scenario of a sweep starts from the basis at which the base model's search ends."""
 
 import math
 
@@ -18,7 +18,7 @@ _SECONDS_AN_ENTRY = 2e-9
 
 
 def start_for(base: Problem, options: Options, stop: StopCheck = never) -> Start | None:
-    """Return the base's optimal basis, if the options can use it and it is found within the limit.
+    """Return the base's last basis, if the options can use it and it is found within the limit.
 
     The time limit is turned into a number of iterations. A deadline by the clock would give the
     basis to an idle worker and deny it to a busy one, and their answers would then differ.
@@ -27,7 +27,7 @@ def start_for(base: Problem, options: Options, stop: StopCheck = never) -> Start
         return None
     iteration = _SECONDS_AN_ENTRY * (1 + len(base.values) + sum(base.shape))
     budget = Budget(stop, iterations=(options.time_limit or math.inf) / iteration)
-    start = solved_start(base, budget)
+    start = solved_start(base, budget, any_verdict=True)
     if start is None or dense.suits(pack_problems([base]))[0]:
         return start
     shared = base_of(scaled(base, budget.check), start.basis, budget)

@@ -178,14 +178,17 @@ class Script:
     trial: int = 2  # how many of the pieces each tuning is tried on
 
     def run(self, pool: Pool, tuning: Tuning, count: int | None = None) -> bytes:
+        return b"".join(self.outputs(pool, tuning, count))
+
+    def outputs(self, pool: Pool, tuning: Tuning, count: int | None = None) -> list[bytes]:
         solve = functools.partial(self.solve, tuning, next(_runs))
-        return b"".join(pool.imap(solve, self.pieces[:count]))
+        return list(pool.imap(solve, self.pieces[:count]))
 
     def best_tuning(self, pool: Pool) -> Tuning:
         """Try each tuning on the first pieces, and return the one that took the least CPU time."""
 
         def cost(tuning: Tuning) -> float:
-            timed = functools.partial(_cpu_time, self.solve, tuning, next(_runs))
+            timed = functools.partial(cpu_time, self.solve, tuning, next(_runs))
             return sum(pool.imap(timed, self.pieces[: self.trial]))
 
         return min(self.tunings, key=cost) if len(self.tunings) > 1 else self.tunings[0]
@@ -222,7 +225,7 @@ def files_script(paths: list[Path], tunings: tuple[Tuning, ...]) -> Script:
     return Script(_solve_files, pieces, tunings, trial=2 if step > 1 else len(pieces))
 
 
-def _cpu_time(solve, tuning: Tuning, run: int, piece) -> float:
+def cpu_time(solve, tuning: Tuning, run: int, piece) -> float:
     if isinstance(solve, functools.partial) and isinstance(solve.args[0], Changes):
         _solved_base(solve.args[0].model, tuning, run)  # this costs every tuning the same
     began = time.process_time()

@@ -48,10 +48,10 @@ class ScenarioRows:
         self._table, self._header, self._columns, self._score = table, header, columns, score
         self._numbers = set(columns.numbers)
         named = [] if columns.name is None else [columns.headers[columns.name]]
-        self._header_cells = [
-            re.compile(rf'{re.escape(text.lower())}[" ]*+(?![^\n{table.delimiter}])')
-            for text in {*named, *(columns.headers[at] for at in columns.numbers[:2])}
-        ]
+        self._header_cells = {
+            text: re.compile(rf'{re.escape(text)}[" ]*+(?![^\n{table.delimiter}])')
+            for text in map(str.lower, {*named, *(columns.headers[i] for i in columns.numbers[:2])})
+        }
 
     def blocks(self) -> Iterator[RowBlock]:
         """Yield the rows of scenarios. The table gets a warning for each doubtful row."""
@@ -93,9 +93,10 @@ class ScenarioRows:
         if "#" in text:
             blank = f"\"' \u00a0{self._table.delimiter}"
             found = {at for at, record in enumerate(records) if record.lstrip(blank)[:1] == "#"}
-        for pattern in self._header_cells:
+        for header, pattern in self._header_cells.items():
             at = position = 0
-            for match in pattern.finditer(text):
+            # Single letters are found many times faster, and figures seldom have a header's.
+            for match in pattern.finditer(text) if all(map(text.__contains__, header)) else ():
                 at += text.count("\n", position, match.start())
                 position = match.start()
                 found.add(at)
@@ -230,7 +231,7 @@ class ScenarioRows:
 
     def _without_markers(self, block: RowBlock) -> RowBlock:
         """Blank the client's marker for NaN wherever no number is meant, and count the others."""
-        if MISSING not in "".join(block.records):
+        if MISSING[0] not in "".join(block.records):
             return block
         delimiter, records = self._table.delimiter, list(block.records)
         for at, record in enumerate(records):

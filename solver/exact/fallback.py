@@ -11,6 +11,7 @@ import numpy as np
 from facetlp.solver.answers import Answers, Engine, Status
 from facetlp.solver.arrays import Codes, Flags, Indices
 from facetlp.solver.highs import attempts, widening
+from facetlp.solver.highs.plans import Plan
 from facetlp.solver.options import Budget, Options
 from facetlp.solver.pack import Pack
 from facetlp.solver.problem import Problem
@@ -45,9 +46,16 @@ def undecided(pack: Pack, answers: Answers, jobs: Indices, options: Options) -> 
     return doubtful | (options.proof == "rational")
 
 
-def decide(pack: Pack, answers: Answers, job: int, options: Options, budget: Budget) -> None:
+def decide(
+    pack: Pack,
+    answers: Answers,
+    job: int,
+    options: Options,
+    budget: Budget,
+    plan: Plan | None = None,
+) -> None:
     """Give the job a verified answer, or the status FAILED. The budget may raise OutOfTime."""
-    decision = _Decision(pack, answers, job, options, budget)
+    decision = _Decision(pack, answers, job, options, budget, plan)
     problem = pack.problem(job)
     with np.errstate(all="ignore"):  # what overflows fails the check
         decision.settle(problem)
@@ -81,6 +89,7 @@ class _Decision:
     job: int
     options: Options
     budget: Budget
+    plan: Plan | None  # how HiGHS first tries it, if not from nothing
 
     def settle(self, problem: Problem) -> None:
         """Confirm the answer at hand, or replace it."""
@@ -94,7 +103,7 @@ class _Decision:
             return self._write(simplex.solve(problem, self.budget, self._basis(problem)))
         is_small = len(problem.values) <= SMALL_PROBLEM
         if found == FAILS and not is_small:
-            attempts.solve(problem, self.budget).write(answers, job)
+            attempts.solve(problem, self.budget, self.plan).write(answers, job)
             found = self._grade(problem)
         if found == CLEAR or (found == NOISY and not is_small):
             return

@@ -82,6 +82,8 @@ def search_faces(
         is_warm = (basis == BASIC).any()
         if options.hyperplanes == "race" and (slot or not is_warm):
             plan = Plan.racer(problem, slot)
+        elif goes_on:
+            plan = Plan.resumed(basis, reused)
         else:
             plan = Plan.warm(basis, reused) if is_warm else Plan.cold(problem)
         ray = highs_search.search(problem, picks[entry], entry, frontier, faces, budget, plan)
@@ -124,6 +126,9 @@ class Round:
             (answers.x, answers.duals),
             taken,
         )
+        if isinstance(self.start, shared.SharedStart):  # should the check fail, HiGHS starts here
+            kept = np.repeat(taken, np.diff(self.frontier.at))
+            np.copyto(self.frontier.best_basis, faces.basis, where=kept)
         for job in jobs[taken & self.exhaustive].tolist():
             answers.rays.pop(job, None)
         answers.rays.update({int(jobs[entry]): ray for entry, ray in rays.items() if taken[entry]})
@@ -252,17 +257,20 @@ class Round:
             return
         answers, jobs = self.answers, self.frontier.job
         for entry in entries[fallback.undecided(self.pack, answers, jobs[entries], self.options)]:
-            self._decide(int(jobs[entry]), self.frontier.spent[entry])
+            self._decide(entry)
         answers.hyperplane[answers.status == int(Status.INFEASIBLE)] = 0  # no face won
 
-    def _decide(self, job: int, spent: float) -> None:
-        answers, options = self.answers, self.options
+    def _decide(self, entry: int) -> None:
+        answers, options, frontier, plan = self.answers, self.options, self.frontier, None
+        job, basis = int(frontier.job[entry]), frontier.best_basis[frontier.span(entry)]
+        if isinstance(self.start, shared.SharedStart) and answers.status[job] == Status.OPTIMAL:
+            plan = Plan.warm(basis, self.start.highs)
         k = answers.hyperplane[job]
         try:
             if answers.status[job] == Status.TIME_LIMIT:
                 raise OutOfTime
-            budget = Budget.left(options, spent, self.stop)
-            fallback.decide(self.pack, answers, job, options, budget)
+            budget = Budget.left(options, frontier.spent[entry], self.stop)
+            fallback.decide(self.pack, answers, job, options, budget, plan)
         except OutOfTime:
             message = f"Not solved within the time limit of {options.time_limit:g} s."
             answers.give_up(job, Status.TIME_LIMIT, message)

@@ -13,13 +13,14 @@ from facetlp.solver.answers import Answers, Status
 from facetlp.solver.arrays import Codes, Floats
 from facetlp.solver.highs import rays
 from facetlp.solver.highs.duality import basis_from_dual
-from facetlp.solver.highs.instance import Optimum, load, optimum_of, run, set_basis
+from facetlp.solver.highs.instance import Optimum, get_basis, load, optimum_of, run, set_basis
 from facetlp.solver.highs.plans import INTERIOR_POINT, PRIMAL_SIMPLEX, Plan
 from facetlp.solver.highs.refinement import polished, refinements
 from facetlp.solver.highs.scaling import Scaled, is_well_scaled, scaled, unscaled
-from facetlp.solver.options import Budget
+from facetlp.solver.options import Budget, OutOfTime
 from facetlp.solver.pack import pack_problems
 from facetlp.solver.problem import Problem
+from facetlp.solver.progress import LOWER
 from facetlp.solver.verify import verify
 
 _MODEL = highspy.HighsModelStatus
@@ -62,6 +63,17 @@ def solve(problem: Problem, budget: Budget, plan: Plan | None = None) -> Verdict
     with np.errstate(all="ignore"):  # what overflows fails the check
         verdicts = (verdict for verdict in attempts.all(plan) if verdict.holds_for(problem))
         return replace(next(verdicts, Verdict(Status.FAILED)), iterations=attempts.iterations)
+
+
+def last_basis(problem: Problem, budget: Budget) -> Codes | int:
+    """Return where the simplex method stops on a problem without an optimum, or else LOWER."""
+    model = unscaled(problem) if is_well_scaled(problem) else scaled(problem, budget.check)
+    highs = load(model.problem, presolve="off")
+    try:
+        run(highs, budget)
+    except OutOfTime:
+        return LOWER
+    return LOWER if (basis := get_basis(highs)) is None else basis
 
 
 class _Attempts:

@@ -11,8 +11,8 @@ from facetlp.solver.problem import Problem
 
 PRIMAL_SIMPLEX: dict[str, Any] = {"simplex_strategy": 4}
 INTERIOR_POINT: dict[str, Any] = {"solver": "ipx", "ipm_iteration_limit": 300}
-# From a good basis, let it choose the primal simplex, and skip computing exact edge weights.
-_WARM = {"simplex_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+_EITHER_SIMPLEX = {"simplex_strategy": 0}  # the primal from a feasible basis, and else the dual
+_WARM = _EITHER_SIMPLEX | {"simplex_dual_edge_weight_strategy": 1}  # a few pivots need no weights
 
 RACERS = 3
 
@@ -39,6 +39,11 @@ class Plan:
     @classmethod
     def warm(cls, basis: Codes, reused: Reused | None = None) -> "Plan":
         return cls(_WARM, basis, reused)
+
+    @classmethod
+    def resumed(cls, basis: Codes, reused: Reused | None) -> "Plan":
+        """Go on with a search that was too long for the tableau. Exact edge weights pay there."""
+        return cls(_EITHER_SIMPLEX, basis, reused)
 
     @classmethod
     def cold(cls, problem: Problem) -> "Plan":

@@ -1,4 +1,4 @@
-"""This factors a base model's optimal basis, and tabulates its tableau for the scenarios."""
+"""This factors a base model's basis, and tabulates its tableau for the scenarios."""
 
 from typing import Any
 

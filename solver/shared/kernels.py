@@ -43,6 +43,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 SECONDS_AN_ENTRY = 1e-9  # work is counted in entries touched, so that no clock decides an answer
 _CALL_BUDGET = 40_000_000  # after this much, Python looks at the stop check
 _MOST_PASSES = 8
+_NEARLY_FEASIBLE = 1e-5  # an ill-conditioned basis misses its own bounds by up to this much
 _SOURCES = [Path(__file__).with_name(f"{name}.py") for name in ("tableau", "increments", "kernels")]
 _DIGEST = jit.DIGEST + jit.digest_of(_SOURCES)
 
@@ -131,11 +132,16 @@ def run_jobs(
         if not _load_limits(t, base.unit, pack, job):
             faces.outcome[entry] = INFEASIBLE
             continue
-        # Holding the far variables back pays only if that leaves the point feasible.
-        if _go_to_corner(t, base.vectors) and not len(corner) and _is_infeasible(t):
-            _bring_back(t, base.vectors)
-            _load_limits(t, base.unit, pack, job)
-            _go_to_corner(t, base.vectors)
+        far, flips = _go_to_corner(t, base.vectors)
+        # Holding the far variables back pays only at a feasible point. If the corner is none, the
+        # base's own vertex may be, but that gives up the flips, each of which would be a step.
+        if far and not len(corner) and _worst_excess(t) > 0.0:
+            if far >= flips:
+                _go_to_vertex(t, base)
+            if _worst_excess(t) > _NEARLY_FEASIBLE:
+                _bring_back(t, base.vectors)
+                _load_limits(t, base.unit, pack, job)
+                _go_to_corner(t, base.vectors)
         c, is_far, violates = pack.c[cols : cols + n], False, False
         if len(corner):
             is_far, violates = _write_corner(t, base, corner[cols:], distances[a:b])
@@ -219,30 +225,44 @@ def _load_limits(t: Scenario, unit: Floats, pack: Pack, job: int) -> bool:
 
 
 @inner
-def _go_to_corner(t: Scenario, base: Vectors) -> bool:
-    """Put each y at the bound that its reduced cost favours. Say whether any lacks that bound."""
+def _go_to_corner(t: Scenario, base: Vectors) -> tuple[int, int]:
+    """Put each y at the bound that its reduced cost favours. Count who lacks it, and who flips."""
     _price(t, base)
-    is_far = False
-    for place in range(t.size[NONBASICS]):
-        v = t.variable[NONBASICS, place]
+    far = flips = 0
+    for v in t.variable[NONBASICS, : t.size[NONBASICS]]:
         if gain(t, v):
             if t.upper[v] - t.lower[v] < np.inf:
                 rest(t, v, t.reduced[v] > 0.0)
+                flips += 1
             else:
-                is_far = True
-        t.given[place] = t.value[v]
-    multiply(t, base, as_int(BASICS))
-    for place in range(t.size[BASICS]):
-        t.value[t.variable[BASICS, place]], t.sum[place] = t.sum[place], 0.0
-    return is_far
+                far += 1
+    _compute_levels(t, base)
+    return far, flips
 
 
 @inner
-def _is_infeasible(t: Scenario) -> bool:
-    violates = False
+def _go_to_vertex(t: Scenario, base: Base) -> None:
+    """Put each y back at the bound where the base has it."""
+    for v in t.variable[NONBASICS, : t.size[NONBASICS]]:
+        rest(t, v, base.basis[v] == UPPER)
+    _compute_levels(t, base.vectors)
+
+
+@inner
+def _compute_levels(t: Scenario, base: Vectors) -> None:
+    for place in range(t.size[NONBASICS]):
+        t.given[place] = t.value[t.variable[NONBASICS, place]]
+    multiply(t, base, as_int(BASICS))
     for place in range(t.size[BASICS]):
-        violates |= excess(t, t.variable[BASICS, place]) != 0.0
-    return violates
+        t.value[t.variable[BASICS, place]], t.sum[place] = t.sum[place], 0.0
+
+
+@inner
+def _worst_excess(t: Scenario) -> float:
+    worst = 0.0
+    for place in range(t.size[BASICS]):
+        worst = max(worst, abs(excess(t, t.variable[BASICS, place])))
+    return worst
 
 
 @inner

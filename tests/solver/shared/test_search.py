@@ -8,10 +8,11 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from facetlp.solver.answers import Engine, Status
 from facetlp.solver.exact import fallback
-from facetlp.solver.highs import instance
+from facetlp.solver.highs import attempts, instance
 from facetlp.solver.options import Options
 from facetlp.solver.searchlog import FaceStatus
 from facetlp.solver.shared import base as shared_base
+from facetlp.solver.shared import search as shared
 from facetlp.solver.warm_start import start_for
 from tests.solver.problems import INF, bits, family, from_arrays, solve
 
@@ -118,6 +119,36 @@ def test_no_bit_depends_on_the_scenarios_before(monkeypatch, allowance):
     np.testing.assert_allclose(together.objective, [expected(one)[1] for one in problems])
     for job, problem in enumerate(problems):
         assert bits(solve(problem, start=fresh_start())[0], 0) == bits(together, job)
+
+
+@pytest.mark.parametrize("fault", [Status.INFEASIBLE, Status.UNBOUNDED])
+def test_a_base_without_an_optimum_still_lends_its_tableau(fault):
+    sound = sparse_model(0)
+    problems = list(scenarios(sound, 12))
+    base = next(one for one in scenarios(sound, 60) if expected(one)[0] == fault)
+    answers, _ = solve(*problems, start=start_for(base, Options()))
+    statuses, objectives = zip(*map(expected, problems), strict=True)
+    assert answers.verified.all() and (answers.engine == Engine.DENSE).all()
+    assert answers.status.tolist() == list(statuses) and Status.OPTIMAL in statuses
+    np.testing.assert_allclose(answers.objective, objectives, rtol=1e-8, atol=1e-9)
+
+
+def test_an_answer_that_fails_the_check_is_solved_again_from_its_own_basis(monkeypatch):
+    [base] = family("battery", (200,), 1)
+    problem = replace(base, c=base.c * np.random.default_rng(0).lognormal(0, 0.2, 600))
+    start, search, attempt = start_for(base, Options()), shared.search, attempts.solve
+    verdicts = []
+
+    def spoiled(pack, entries, frontier, faces, *others):
+        rays = search(pack, entries, frontier, faces, *others)
+        faces.values[:600] += 1e-3
+        return rays
+
+    monkeypatch.setattr(shared, "search", spoiled)
+    monkeypatch.setattr(attempts, "solve", lambda *a: verdicts.append(attempt(*a)) or verdicts[-1])
+    answers, _ = solve(problem, start=start)
+    assert answers.verified[0] and answers.objective[0] == pytest.approx(expected(problem)[1])
+    assert [verdict.iterations for verdict in verdicts] == [0], "the basis was optimal already"
 
 
 def test_bounds_that_cross_are_infeasible():
