@@ -29,7 +29,6 @@ from facetlp.solver.progress import (
     STALLED,
     UNBOUNDED,
     UNDECIDED,
-    UNSEARCHED,
     Faces,
     Found,
     Frontier,

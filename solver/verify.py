@@ -439,12 +439,18 @@ def _allow_for_noise(
     for i in range(m):
         rows.total[i] = abs(duals[i]) * np.exp2(units[n + i])
     for _ in range(_PASSES):
+        spreads = False
         for i in range(m):
-            for p in range(model.indptr[i], model.indptr[i + 1]):
+            primal, dual = rows.noise[i], rows.total[i]
+            for p in range(np.uint64(model.indptr[i]), np.uint64(model.indptr[i + 1])):
                 if model.values[p] != 0.0:
-                    j = model.indices[p]
-                    rows.noise[i] = cols.total[j] = max(rows.noise[i], cols.total[j])
-                    cols.noise[j] = rows.total[i] = max(cols.noise[j], rows.total[i])
+                    k = np.uint32(model.indices[p])
+                    spreads |= (primal != cols.total[k]) | (dual != cols.noise[k])
+                    primal = cols.total[k] = max(primal, cols.total[k])
+                    dual = cols.noise[k] = max(cols.noise[k], dual)
+            rows.noise[i], rows.total[i] = primal, dual
+        if not spreads:
+            break
     for i in range(m):
         rows.noise[i] = min(ROUND_OFF * rows.noise[i] * np.exp2(units[n + i]), SMALL_MISS)
     for j in range(n):

@@ -12,6 +12,7 @@ from facetlp.chunks.roles import FileRole, files_by_role
 from facetlp.errors import InputError, LimitError
 from facetlp.formats.archive_index import is_litter
 from facetlp.formats.archives import Readable, is_packed
+from facetlp.formats.models.integers import refuse_integers
 from facetlp.formats.models.reader import read_model
 from facetlp.formats.models.stacks.binary import cut_stacks
 from facetlp.formats.sniffing import HEAD, extension
@@ -20,6 +21,7 @@ from facetlp.schema.stored import Chunk
 from facetlp.schema.sweep import Sweep
 from facetlp.schema.workbook import InputCell
 from facetlp.settings import Limits
+from facetlp.solver.options import Options
 from facetlp.solver.problem import Problem
 from facetlp.wording import quoted
 
@@ -136,6 +138,15 @@ class Chunked:
     chunks: Iterable[Chunk]
     sweep: Sweep | None = None
     lone: Problem | None = None  # a lone job's model, as it was read
+
+    def check(self, options: Options) -> None:
+        """Refuse options under which what has been read already cannot be solved."""
+        if self.sweep and self.sweep.study:
+            from facetlp.sweeps.study.two_stage import check_options  # brings the formula engine
+
+            check_options(self.sweep, options)
+        if model := self.sweep.base if self.sweep else self.lone:
+            refuse_integers(model, options.integers)
 
 
 def to_chunks(sent: Files | LoneJob | Stream, limits: Limits, small_only: bool = False) -> Chunked:

@@ -105,12 +105,6 @@ def load_labels(chunk: Chunk, sweep: "Sweep | None", start: int, stop: int) -> L
     return Labels.of([_entry_name(entry) for entry in entries_of(chunk, start, stop)])
 
 
-def load_notes(chunk: Chunk, sweep: "Sweep", start: int, stop: int) -> dict[str, list[str]]:
-    if sweep.study:
-        return _study_scenarios(sweep, start, stop).notes()
-    return load_labels(chunk, sweep, start, stop).notes
-
-
 def load_inputs(chunk: Chunk, sweep: "Sweep", start: int, stop: int) -> dict[str, Column]:
     """Read the inputs of these scenarios or, for a study, make them again."""
     if sweep.study:

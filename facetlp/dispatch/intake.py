@@ -13,8 +13,7 @@ from facetlp.errors import FacetLPError, InputError, LimitError
 from facetlp.formats.models.integers import refuse_integers
 from facetlp.formats.models.stacks.binary import stack_of
 from facetlp.schema.stored import Chunk
-from facetlp.settings import Limits, Settings
-from facetlp.solver.problem import Problem
+from facetlp.settings import Settings
 from facetlp.store import backlog, batches
 from facetlp.store.batches import AlreadyAccepted, BatchRequest
 from facetlp.store.database import Database, StoreUnavailable
@@ -49,17 +48,15 @@ def store_batch(
     The caller keeps the upload alive meanwhile. A repeated request gets the first one's id.
     """
     database, sender = backend.database, backend.sender
-    if chunked.sweep and chunked.sweep.study:
-        from facetlp.sweeps.study.two_stage import check_options  # brings the formula engine
-
-        check_options(chunked.sweep, order.options)
+    chunked.check(order.options)
     name = (order.name or chunked.name)[:_LONGEST_BATCH_NAME]
     order = replace(order, name="".join(one if one.isprintable() else " " for one in name))
     chunks = _within_limits(backend, chunked.chunks, order)
     head = list(islice(chunks, 2))
     if not head:
         raise InputError("the upload holds no problems")
-    if model := _shared_model(chunked, head[0], backend.settings.limits):
+    if head[0].kind == "arrays":  # every job of a stack is a variant of one model
+        model = stack_of(head[0], 0, 1).template(backend.settings.limits)
         refuse_integers(model, order.options.integers)
     try:
         if len(head) == 1 and chunked.sweep is None and copier is None:
@@ -82,13 +79,6 @@ def discard_upload(backend: Backend, batch_id: str) -> None:
         backend.database.reclaim_space()
     except StoreUnavailable:
         log.warning("left an upload to be removed later", extra={"batch": batch_id})
-
-
-def _shared_model(chunked: Chunked, first: Chunk, limits: Limits) -> Problem | None:
-    """Return the model that has been read already, and that every job is a variant of."""
-    if first.kind == "arrays":
-        return stack_of(first, 0, 1).template(limits)
-    return chunked.sweep.base if chunked.sweep else chunked.lone
 
 
 def _stream_in(

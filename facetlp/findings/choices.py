@@ -39,9 +39,9 @@ class Choices:
 
         Where a limit varies, so do the quantities, and the plan changes only with its corner.
         """
-        sweep, plans = source.sweep, self.plans
-        if sweep and ((sweep.targets.slot >= 0) & (sweep.targets.slot < len(sweep.base.c))).all():
-            return plans  # only costs vary
+        plans = self.plans
+        if source.sweep and source.sweep.changes_only_costs:
+            return plans
         # An integer plan has no prices, and may lie at no corner.
         recur = not self.tally.has_prices and 2 * len(plans) <= plans.sizes.sum()
         return plans if recur or len(plans) <= len(self._corners) else self._corners

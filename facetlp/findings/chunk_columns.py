@@ -13,7 +13,13 @@ from pyarrow import csv
 from facetlp.schema.stored import Chunk, Column
 from facetlp.schema.sweep import Records, Sweep, unpacked
 from facetlp.solver.arrays import Floats
-from facetlp.sweeps.scenarios import input_columns, neutral_input, scenario_inputs, scenario_labels
+from facetlp.sweeps.scenarios import (
+    by_target,
+    input_columns,
+    scenario_inputs,
+    scenario_labels,
+    with_blanks_filled,
+)
 
 
 def read_inputs(chunk: Chunk, sweep: Sweep, names: Sequence[str]) -> dict[str, Column]:
@@ -25,15 +31,12 @@ def read_inputs(chunk: Chunk, sweep: Sweep, names: Sequence[str]) -> dict[str, C
     if values is None:
         return scenario_inputs(chunk, sweep, 0, chunk.count)
     if is_long:
-        jobs, targets, given = unpacked(records.jobs), unpacked(records.targets), values[0]
-        values, rows = np.full((len(every), chunk.count), np.nan), targets >= 0
-        values[targets[rows], (jobs - jobs.min())[rows]] = given[rows]
-    blanks = np.isnan(values)
-    if len(wanted) < len(every) and blanks.any():  # a fault in any column would leave them NaN
+        jobs, targets = unpacked(records.jobs), unpacked(records.targets)
+        values = by_target(sweep, chunk.count, jobs - jobs.min(), targets, values[0])
+    if len(wanted) == len(every):
+        return with_blanks_filled(sweep, values, failed=[])
+    if np.isnan(values).any():  # a fault in any column would leave them NaN
         return read_inputs(chunk, sweep, every)
-    for at in np.flatnonzero(blanks.any(axis=1)).tolist():
-        driven = [at] if is_long else np.flatnonzero(sweep.targets.source == at).tolist()
-        values[at, blanks[at]] = neutral_input(sweep, driven)
     return {every[at]: Column(numbers) for at, numbers in zip(wanted, values, strict=True)}
 
 

@@ -102,13 +102,9 @@ def upload_runs(
 ) -> tuple[Decision | None, Iterator[Results]]:
     """Refuse bad files and make any decision at once, and solve each pack when it is asked for."""
     chunked = to_chunks(files.on_sheet(options.sheet), _limits())
+    chunked.check(options)
     if (sweep := chunked.sweep) is None:
         return None, _chunk_runs(chunked, options, include)
-    if sweep.study:
-        from facetlp.sweeps.study.two_stage import check_options  # brings the formula engine
-
-        check_options(sweep, options)
-    refuse_integers(sweep.base, options.integers)
     if sweep.is_undecided:
         from facetlp.sweeps.study.deciding import decide  # brings SciPy's sparse matrices
 

@@ -84,6 +84,10 @@ class Sweep:
     def is_undecided(self) -> bool:
         return bool(self.study and self.study.decide) and self.decision is None
 
+    @property
+    def changes_only_costs(self) -> bool:
+        return bool(((self.targets.slot >= 0) & (self.targets.slot < len(self.base.c))).all())
+
     def opening(self) -> Decision:
         """Return what is known of the study's decision before any work."""
         decide = self.study.decide if self.study else None

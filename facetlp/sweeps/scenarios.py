@@ -60,19 +60,29 @@ def input_columns(sweep: Sweep) -> list[str]:
 
 def scenario_inputs(chunk: Chunk, sweep: Sweep, start: int, stop: int) -> dict[str, Column]:
     """Return all the `input_columns`. A blank counts as the number that keeps the base's value."""
-    cells, names = Cells(chunk, sweep, start, stop), input_columns(sweep)
-    is_long = sweep.columns.layout == "long"
-    if is_long:
-        values, rows = np.full((len(names), cells.count), np.nan), cells.targets >= 0
-        values[cells.targets[rows], cells.jobs[rows]] = cells.numbers()[rows, 0]
+    cells = Cells(chunk, sweep, start, stop)
+    if sweep.columns.layout == "long":
+        values = by_target(sweep, cells.count, cells.jobs, cells.targets, cells.numbers()[:, 0])
     else:
         values = np.ascontiguousarray(cells.numbers().T)
-    blanks = np.isnan(values)
-    blanks[:, list(cells.errors)] = False
+    return with_blanks_filled(sweep, values, failed=list(cells.errors))
+
+
+def by_target(sweep: Sweep, count: int, jobs: Ints, targets: Ints, given: Floats) -> Floats:
+    """Lay out a long table's rows as targets × scenarios, with NaN where there is no row."""
+    values, rows = np.full((len(sweep.targets.labels), count), np.nan), targets >= 0
+    values[targets[rows], jobs[rows]] = given[rows]
+    return values
+
+
+def with_blanks_filled(sweep: Sweep, values: Floats, failed: list[int]) -> dict[str, Column]:
+    """Name the rows of inputs × scenarios. The scenarios that failed keep their blanks."""
+    blanks, is_long = np.isnan(values), sweep.columns.layout == "long"
+    blanks[:, failed] = False
     for at in np.flatnonzero(blanks.any(axis=1)).tolist():
         driven = [at] if is_long else np.flatnonzero(sweep.targets.source == at).tolist()
         values[at, blanks[at]] = neutral_input(sweep, driven)
-    return dict(zip(names, map(Column, values), strict=True))
+    return dict(zip(input_columns(sweep), map(Column, values), strict=True))
 
 
 def neutral_input(sweep: Sweep, targets: list[int]) -> float:

@@ -263,8 +263,11 @@ class Round:
     def _decide(self, entry: int) -> None:
         answers, options, frontier, plan = self.answers, self.options, self.frontier, None
         job, basis = int(frontier.job[entry]), frontier.best_basis[frontier.span(entry)]
-        if isinstance(self.start, shared.SharedStart) and answers.status[job] == Status.OPTIMAL:
-            plan = Plan.warm(basis, self.start.highs)
+        if isinstance(self.start, shared.SharedStart):
+            if answers.status[job] == Status.OPTIMAL:
+                plan = Plan.warm(basis, self.start.highs)
+            elif answers.status[job] == Status.INFEASIBLE:
+                plan = Plan(ray=answers.rays.get(job))
         k = answers.hyperplane[job]
         try:
             if answers.status[job] == Status.TIME_LIMIT:

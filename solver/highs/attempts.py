@@ -88,6 +88,9 @@ class _Attempts:
 
     def all(self, plan: Plan) -> Iterator[Verdict]:
         """Ever slower and more careful verdicts, each computed only when it is asked for."""
+        if plan.ray is not None:
+            yield from self._infeasible(unscaled(self.problem), plan.ray)
+            yield from self._without_optimum(self._scaled)
         model = unscaled(self.problem) if is_well_scaled(self.problem) else self._scaled
         highs = (plan.reused.load if plan.reused else load)(model.problem, **plan.settings)
         basis = basis_from_dual(model.problem, self.budget) if plan.by_dual else plan.basis

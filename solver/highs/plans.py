@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from facetlp.solver.arrays import Codes
+from facetlp.solver.arrays import Codes, Floats
 from facetlp.solver.highs.instance import Reused
 from facetlp.solver.problem import Problem
 
@@ -35,6 +35,7 @@ class Plan:
     basis: Codes | None = None
     reused: Reused | None = None
     by_dual: bool = False  # the basis is to be found by solving the dual problem
+    ray: Floats | None = None  # a proof of infeasibility that has failed, and may only need tidying
 
     @classmethod
     def warm(cls, basis: Codes, reused: Reused | None = None) -> "Plan":

@@ -3,7 +3,8 @@
 import numpy as np
 
 from facetlp.formats.infinity import opened_lower, opened_upper
-from facetlp.solver.arrays import Ints, offsets
+from facetlp.solver.arrays import Ints
+from facetlp.solver.gathering import gather_pack
 from facetlp.solver.pack import Pack
 
 
@@ -51,23 +52,11 @@ def spliced(pack: Pack, jobs: Ints, others: Pack) -> Pack:
     def both(field: str) -> np.ndarray:
         return np.concatenate((getattr(pack, field), getattr(others, field)))
 
-    fields = {field: both(field)[source] for field in ("c0", "maximize")}
-    runs: dict[str, tuple[str, ...]] = {
-        "col_at": ("c", "lower", "upper"),
-        "row_at": ("row_lower", "row_upper"),
-    }
     if len(others.integrality):  # a scanner leaves every problem with such marks to the reader
         pack = pack._replace(integrality=np.zeros(len(pack.c), np.bool_))
-        runs["col_at"] += ("integrality",)
-    for at, members in runs.items():
-        own, other = getattr(pack, at), getattr(others, at)
-        old = np.concatenate((own[:-1], other + own[-1]))
-        lengths = np.diff(old)[source]
-        new = fields[at] = offsets(lengths)
-        taken = np.repeat(old[source] - new[:-1], lengths) + np.arange(new[-1])
-        fields |= {field: both(field)[taken] for field in members}
+    joined = {field: both(field) for field in Pack._fields}
+    for at in ("col_at", "row_at"):
+        joined[at] = np.append(getattr(pack, at)[:-1], getattr(others, at) + getattr(pack, at)[-1])
     for field in ("indptr", "indices", "values"):
-        starts = both(field + "_at")
-        starts[pack.size :] += len(getattr(pack, field))
-        fields |= {field: both(field), field + "_at": starts[source]}
-    return Pack(**fields)
+        joined[field + "_at"][pack.size :] += len(getattr(pack, field))
+    return gather_pack(Pack(**joined), source)

@@ -52,7 +52,7 @@ class Decider:
             count=sweep.count,
             is_cvar=self._decide.measure == "cvar" and self._decide.tail < 1.0,
             tail=self._decide.tail,
-            costs_only=bool(((slots >= 0) & (slots < len(base.c))).all()),
+            costs_only=sweep.changes_only_costs,
             entries=entries,
             load=self._load,
             name=lambda scenario: quoted(self._names([scenario])[0]),

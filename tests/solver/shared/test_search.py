@@ -151,6 +151,21 @@ def test_an_answer_that_fails_the_check_is_solved_again_from_its_own_basis(monke
     assert [verdict.iterations for verdict in verdicts] == [0], "the basis was optimal already"
 
 
+def test_a_ray_with_dust_on_it_is_tidied_without_another_search(monkeypatch):
+    base = sparse_model(0)
+    problem = next(one for one in scenarios(base, 60) if expected(one)[0] == Status.INFEASIBLE)
+    start, search = start_for(base, Options()), shared.search
+
+    def dusty(*arguments):
+        return {entry: ray + 1e-12 * (ray == 0) for entry, ray in search(*arguments).items()}
+
+    monkeypatch.setattr(shared, "search", dusty)
+    monkeypatch.setattr(attempts, "run", lambda *_: pytest.fail("HiGHS was asked"))
+    answers, _ = solve(problem, start=start)
+    assert answers.status[0] == Status.INFEASIBLE and answers.verified[0]
+    assert not (np.abs(answers.rays[0]) == 1e-12).any()
+
+
 def test_bounds_that_cross_are_infeasible():
     base = sparse_model(0)
     crossed = replace(base, lower=np.ones(220), upper=np.zeros(220))
