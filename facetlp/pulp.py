@@ -111,10 +111,10 @@ class FacetLP(pulp.LpSolver):
 
     def _problem(self, lp: pulp.LpProblem) -> dict[str, Any]:
         variables = _variables(lp)
-        whole = [variable.cat == pulp.LpInteger for variable in variables]
-        if any(whole) and self.integers not in ("solve", "relax"):
+        marks = [variable.cat == pulp.LpInteger for variable in variables]
+        if any(marks) and self.integers not in ("solve", "relax"):
             cause = not_linear(
-                f"{quoted(variables[whole.index(True)].name)} is an integer variable"
+                f"{quoted(variables[marks.index(True)].name)} is an integer variable"
             )
             ways_on = 'Pass integers="solve" to solve it, or mip=False to relax it'
             raise pulp.PulpSolverError(f"{lp.name}: {cause}. {ways_on}")
@@ -134,7 +134,7 @@ class FacetLP(pulp.LpSolver):
             "variable_names": _distinct([variable.name for variable in variables]),
         }
         if self.integers == "solve":
-            problem["integrality"] = whole
+            problem["integrality"] = marks
         return problem | _rows(lp, columns)
 
 

@@ -58,8 +58,8 @@ class Prepared:
     def _compile(self, connection: Connection) -> list[_Compiled]:
         if connection.dialect.name == "sqlite":
             return [_compiled(one, connection) for one in (*self._beside, self._statement)]
-        whole = self._statement.add_cte(*(one.cte() for one in self._beside))
-        return [_compiled(whole, connection)]
+        joined = self._statement.add_cte(*(one.cte() for one in self._beside))
+        return [_compiled(joined, connection)]
 
 
 def _compiled(statement: _Statement, connection: Connection) -> _Compiled:

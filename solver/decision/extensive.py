@@ -23,10 +23,10 @@ def by_scenario(pack: Pack) -> list[Floats]:
     return [*(part.reshape(pack.size, len(part) // pack.size) for part in parts), values]
 
 
-def constraints_of(program: TwoStage, pack: Pack, whole: bool = True) -> Problem:
+def constraints_of(program: TwoStage, pack: Pack, in_full: bool = True) -> Problem:
     """Return what these scenarios demand, with no costs. The plan's variables come first.
 
-    Unless they are to be `whole`, only their demands on the plan alone are kept.
+    Unless they are to be `in_full`, only their demands on the plan alone are kept.
     """
     base, first, count = program.base, program.first, pack.size
     (m, n), d = base.shape, len(first)
@@ -41,8 +41,8 @@ def constraints_of(program: TwoStage, pack: Pack, whole: bool = True) -> Problem
     differs = (row_lower != row_lower[0]) | (row_upper != row_upper[0])
     changed, entries = np.nonzero(values != values[0])
     differs[0] = differs[changed, rows[entries]] = True
-    kept = np.flatnonzero(np.where(program.first_rows, differs, whole))
-    second = second if whole else second[:0]
+    kept = np.flatnonzero(np.where(program.first_rows, differs, in_full))
+    second = second if in_full else second[:0]
     width = d + count * len(second)
     matrix = matrix[kept][:, :width]
     marks = base.integrality

@@ -253,7 +253,7 @@ class Reducer:
         pack = (
             program.load(np.sort(state.required))[0] if state.required else program.first_scenario
         )
-        demands = constraints_of(program, pack, whole=bool(state.required))
+        demands = constraints_of(program, pack, in_full=bool(state.required))
         master = master_problem(program, demands, state.cuts)
         held: Ints = np.append(np.arange(d), len(master.c) - 1)[: d + program.is_cvar]
         near = self._solve(boxed := within(master, held, *self._region(best)))

@@ -177,14 +177,14 @@ class _Search:
     def _try_plan(self, x: Floats, bound: float) -> IntegerAnswer | None:
         """Fix the integer variables at these values, rounded, and solve for the others."""
         problem, marked = self._problem, _marks(self._problem)
-        whole = np.clip(np.round(x), problem.lower, problem.upper) + 0.0
+        rounded = np.clip(np.round(x), problem.lower, problem.upper) + 0.0
         fixed = replace(
             problem,
-            lower=np.where(marked, whole, problem.lower),
-            upper=np.where(marked, whole, problem.upper),
+            lower=np.where(marked, rounded, problem.lower),
+            upper=np.where(marked, rounded, problem.upper),
         )
         try:
-            plan = solve_continuous(fixed, self._checking, whole if marked.all() else None)
+            plan = solve_continuous(fixed, self._checking, rounded if marked.all() else None)
         except OutOfTime:
             self._given_up = min(self._given_up, bound)
             return None
@@ -215,15 +215,15 @@ class _Search:
 
     def _branch(self, part: Problem, x: Floats, free: Ints, bound: float) -> None:
         """Split below, at and above one variable's value, so that every part has fewer plans."""
-        whole = np.clip(np.round(x), part.lower, part.upper)
+        rounded = np.clip(np.round(x), part.lower, part.upper)
         sizes = np.abs(part.c)
         np.maximum.at(sizes, part.indices, np.abs(part.values))
         # A value that is already whole may still sit in a row that HiGHS let miss.
-        totals = part.matrix() @ np.where(_marks(part), whole, x)
+        totals = part.matrix() @ np.where(_marks(part), rounded, x)
         is_missed = (totals < part.row_lower) | (totals > part.row_upper)
         in_missed = np.bincount(part.indices, is_missed[part.entry_rows()], len(x))
-        at = free[np.lexsort((sizes[free], in_missed[free], (sizes * abs(x - whole))[free]))[-1]]
-        value = whole[at]
+        at = free[np.lexsort((sizes[free], in_missed[free], (sizes * abs(x - rounded))[free]))[-1]]
+        value = rounded[at]
         for low, high in (value, value), (part.lower[at], value - 1), (value + 1, part.upper[at]):
             if low <= high:
                 lower, upper = part.lower.copy(), part.upper.copy()

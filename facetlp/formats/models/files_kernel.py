@@ -50,8 +50,8 @@ def scan_files(files: Texts, is_lp: Flags, most: int, pack: Pack, names: Texts) 
 def _scan_file(
     text: Any, count: int, is_lp: bool, most: int, pack: Pack, names: Texts, job: int
 ) -> None:
-    whole, numbers = np.empty((8, count + 1), np.int32), np.empty((6, count))
-    words = Words(text, whole[0], whole[1], whole[2], numbers[0], whole[3])
+    integers, numbers = np.empty((8, count + 1), np.int32), np.empty((6, count))
+    words = Words(text, integers[0], integers[1], integers[2], numbers[0], integers[3])
     lines = read_words(words, np.zeros(4 << int(np.log2(count)), np.int32), not is_lp)
     if not lines:
         return
@@ -60,12 +60,12 @@ def _scan_file(
     used[ROWS] = 1
     draft = Draft(
         used,
-        whole[4],
-        whole[5],
+        integers[4],
+        integers[5],
         by_name[0],
         by_name[1],
-        whole[6],
-        whole[7],
+        integers[6],
+        integers[7],
         numbers[1],
         numbers[2:4],
         numbers[4:6],

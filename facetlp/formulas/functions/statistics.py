@@ -48,8 +48,8 @@ class Sample:
     def __init__(self, cells: Values, chosen: Flags | None = None) -> None:
         self.cells = cells = cells.column()
         self.chosen = chosen
-        whole = cells.kinds is None and chosen is None
-        self.numbers = cells.numbers if whole else np.where(self.used, cells.numbers, 0.0)
+        uses_all = cells.kinds is None and chosen is None
+        self.numbers = cells.numbers if uses_all else np.where(self.used, cells.numbers, 0.0)
 
     @functools.cached_property
     def used(self) -> Flags:
@@ -296,4 +296,4 @@ def _normal_quantile(share: float, mean: float = 0.0, deviation: float = 1.0) ->
 
 
 cell_function("NORM.S.INV NORMSINV", "n")(_normal_quantile)
-cell_function("NORM.S.DIST NORMSDIST", "n|l")(lambda x, whole=True: _normal(x, 0, 1, whole))
+cell_function("NORM.S.DIST NORMSDIST", "n|l")(lambda x, cdf=True: _normal(x, 0, 1, cdf))

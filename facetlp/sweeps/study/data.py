@@ -94,7 +94,7 @@ def read_table(
 
 def read_window(section: Section, table: DataTable) -> tuple[Window, DataTable, tuple[str, ...]]:
     """Return the windows, the table with its rows named for them, and any warning."""
-    rows, length = section.whole("rows", 1), len(table.names)
+    rows, length = section.integer("rows", 1), len(table.names)
     if rows > MOST_WINDOW_ROWS:
         raise section.error(f"a window may have {MOST_WINDOW_ROWS:,} rows", "rows")
     if isinstance(name := section.items.get("step"), str):
@@ -107,7 +107,7 @@ def read_window(section: Section, table: DataTable) -> tuple[Window, DataTable, 
         if column in table.notes:
             table = dataclasses.replace(table, names=table.notes[column])
     else:
-        step = min(section.whole("step", 1, default=rows), 2**53)
+        step = min(section.integer("step", 1, default=rows), 2**53)
         starts = np.arange(0, length, step)
         steps = np.full(len(starts), step)
     full = int(np.count_nonzero(starts + rows <= length))

@@ -171,7 +171,7 @@ class _Planner:
         if "sample" not in self._file:
             return None
         section = self._file["sample"].with_keys("count", "seed", "draw", "correlation", "resample")
-        count, seed = section.whole("count", 1), section.whole("seed", 0, default=0)
+        count, seed = section.integer("count", 1), section.integer("seed", 0, default=0)
         if not isinstance(resample := section.items.get("resample", False), bool):
             raise section.error(f"this takes true or false, not {shown(resample)}", "resample")
         listed, draws = Section("sample.draw", section.items.get("draw", {}), section.file), {}

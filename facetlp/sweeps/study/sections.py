@@ -76,7 +76,7 @@ class Section:
             raise self.error(f"the key {key} is missing")
         return self.items[key]
 
-    def whole(self, key: str, least: int, default: int | None = None) -> int:
+    def integer(self, key: str, least: int, default: int | None = None) -> int:
         value = self.required(key) if default is None else self.items.get(key, default)
         with self.at(key):
             return whole_number(value, least)
