@@ -179,7 +179,7 @@ def races(group: str, folder: Path, netlib: list[Path], scale: float) -> Iterato
     elif group == "race":
         for name in filter(files.__contains__, HARD):
             race = of_files(f"{name} alone, `hyperplanes=race`", [files[name]], (scripts.DEFAULT,))
-            race.query, race.rounds = "hyperplanes=race", 1
+            race.query = "hyperplanes=race"
             yield race
     elif group == "study":
         (changes, _), count = prices("blend", (25, 30), 0), int(1_000_000 * scale)

@@ -47,6 +47,8 @@ TIE = 1e-9
 HIGHS_TIGHT = 1e-10
 # It gets a scaled problem if the data reach outside 1/HIGHS_RANGE to HIGHS_RANGE.
 HIGHS_RANGE = 1e7
+# If a Farkas ray fails, each column's sum in the scaled problem is kept this far on its safe side.
+RAY_ROOM = 1e-9
 
 # The published method. The paper computes exactly, and we do not.
 

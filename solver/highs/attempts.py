@@ -156,6 +156,13 @@ class _Attempts:
             return
         solution = highs.getSolution()
         yield from self._infeasible(model, np.array(solution.row_dual))
+        if highs.getObjectiveValue() > 0.0:
+            # A column's weighted sum may be noise of the wrong sign. A slight cost gives it room.
+            lower, upper = np.isinf(model.problem.lower), np.isinf(model.problem.upper)
+            costs = tolerances.RAY_ROOM * (1.0 * lower - upper)
+            highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+            if self._run(highs) == _MODEL.kOptimal:
+                yield from self._infeasible(model, np.array(highs.getSolution().row_dual))
         highs = load(_best_direction(model.problem), **_CAREFUL)
         if self._run(highs) == _MODEL.kOptimal:
             best = np.array(highs.getSolution().col_value)
