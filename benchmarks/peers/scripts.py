@@ -185,13 +185,20 @@ class Script:
         return list(pool.imap(solve, self.pieces[:count]))
 
     def best_tuning(self, pool: Pool) -> Tuning:
-        """Try each tuning on the first pieces, and return the one that took the least CPU time."""
+        """Try each tuning on the first pieces, and return the one that took the least CPU time.
+
+        The quickest three are tried twice more, since one run can be a third off.
+        """
 
         def cost(tuning: Tuning) -> float:
             timed = functools.partial(cpu_time, self.solve, tuning, next(_runs))
             return sum(pool.imap(timed, self.pieces[: self.trial]))
 
-        return min(self.tunings, key=cost) if len(self.tunings) > 1 else self.tunings[0]
+        if len(self.tunings) == 1:
+            return self.tunings[0]
+        costs = {tuning: cost(tuning) for tuning in self.tunings}
+        quickest = sorted(costs, key=costs.__getitem__)[:3]
+        return min(quickest, key=lambda tuning: min(costs[tuning], cost(tuning), cost(tuning)))
 
 
 @dataclass(frozen=True)
