@@ -4,7 +4,8 @@
 
 Ours is timed from the first byte uploaded to the last result downloaded, through `facetlp up` with
 two workers. Every contender runs once a round, in turn. Answers are compared, and the medians are
-printed as rows of the table in docs/speed.md. The first folder is the Netlib batch.
+printed as rows of the table in docs/speed.md. The first folder is the Netlib batch. The survey
+of all their mid-sized models takes a quarter of an hour, so it runs only when it is asked for.
 """
 
 import argparse
