@@ -50,7 +50,7 @@ def run_race(
 
     def run_peer(script: scripts.Script, tuning: scripts.Tuning, pieces: int | None):
         started = clock()
-        output, taken = script.outputs(pool, tuning, pieces), clock() - started
+        output, taken = script.run(pool, tuning, pieces), clock() - started
         return b"".join(output), taken * len(script.pieces) / len(script.pieces[:pieces])
 
     seconds, tuning = defaultdict(list), race.script.best_tuning(pool)

@@ -134,7 +134,9 @@ def solved_start(
         plan = Plan.cold(problem) if budget.iterations == math.inf else Plan()
         highs_search.search(problem, RELEASED, 0, frontier, faces, budget, plan)
         if any_verdict and faces.outcome[0] in (INFEASIBLE, UNBOUNDED):
-            faces.basis[:] = last_basis(problem, budget)
+            if (basis := last_basis(problem, budget)) is None:
+                return None
+            faces.basis[:] = basis
     is_basis = np.count_nonzero(faces.basis == BASIC) == problem.shape[0]
     return Start(faces.basis) if faces.outcome[0] in ends and is_basis else None
 

@@ -177,10 +177,7 @@ class Script:
     tunings: tuple[Tuning, ...] = (PLAIN,)
     trial: int = 2  # how many of the pieces each tuning is tried on
 
-    def run(self, pool: Pool, tuning: Tuning, count: int | None = None) -> bytes:
-        return b"".join(self.outputs(pool, tuning, count))
-
-    def outputs(self, pool: Pool, tuning: Tuning, count: int | None = None) -> list[bytes]:
+    def run(self, pool: Pool, tuning: Tuning, count: int | None = None) -> list[bytes]:
         solve = functools.partial(self.solve, tuning, next(_runs))
         return list(pool.imap(solve, self.pieces[:count]))
 

@@ -20,7 +20,6 @@ from facetlp.solver.highs.scaling import Scaled, is_well_scaled, scaled, unscale
 from facetlp.solver.options import Budget, OutOfTime
 from facetlp.solver.pack import pack_problems
 from facetlp.solver.problem import Problem
-from facetlp.solver.progress import LOWER
 from facetlp.solver.verify import verify
 
 _MODEL = highspy.HighsModelStatus
@@ -65,15 +64,14 @@ def solve(problem: Problem, budget: Budget, plan: Plan | None = None) -> Verdict
         return replace(next(verdicts, Verdict(Status.FAILED)), iterations=attempts.iterations)
 
 
-def last_basis(problem: Problem, budget: Budget) -> Codes | int:
-    """Return where the simplex method stops on a problem without an optimum, or else LOWER."""
-    model = unscaled(problem) if is_well_scaled(problem) else scaled(problem, budget.check)
-    highs = load(model.problem, presolve="off")
+def last_basis(problem: Problem, budget: Budget) -> Codes | None:
+    """Return where the simplex method stops on a problem without an optimum."""
+    highs = load(_Attempts(problem, budget).first_model().problem, presolve="off")
     try:
         run(highs, budget)
     except OutOfTime:
-        return LOWER
-    return LOWER if (basis := get_basis(highs)) is None else basis
+        return None
+    return get_basis(highs)
 
 
 class _Attempts:
@@ -86,12 +84,15 @@ class _Attempts:
     def _scaled(self) -> Scaled:
         return scaled(self.problem, self.budget.check)
 
+    def first_model(self) -> Scaled:
+        return unscaled(self.problem) if is_well_scaled(self.problem) else self._scaled
+
     def all(self, plan: Plan) -> Iterator[Verdict]:
         """Ever slower and more careful verdicts, each computed only when it is asked for."""
         if plan.ray is not None:
             yield from self._infeasible(unscaled(self.problem), plan.ray)
             yield from self._without_optimum(self._scaled)
-        model = unscaled(self.problem) if is_well_scaled(self.problem) else self._scaled
+        model = self.first_model()
         highs = (plan.reused.load if plan.reused else load)(model.problem, **plan.settings)
         basis = basis_from_dual(model.problem, self.budget) if plan.by_dual else plan.basis
         if basis is not None:

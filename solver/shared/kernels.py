@@ -136,7 +136,7 @@ def run_jobs(
         # Holding the far variables back pays only at a feasible point. If the corner is none, the
         # base's own vertex may be, but that gives up the flips, each of which would be a step.
         if far and not len(corner) and _worst_excess(t) > 0.0:
-            if far >= flips:
+            if far >= flips > 0:  # with no flip, the corner is that vertex
                 _go_to_vertex(t, base)
             if _worst_excess(t) > _NEARLY_FEASIBLE:
                 _bring_back(t, base.vectors)
